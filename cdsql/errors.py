@@ -1,0 +1,48 @@
+"""The exceptions that cdsql raises."""
+
+from collections.abc import Iterable, Mapping
+
+_MOST_LISTED = 50
+
+
+class Error(Exception):
+    """The base of every error that cdsql raises."""
+
+
+class InputError(Error, ValueError):
+    """An argument, quote or curve cannot be used."""
+
+
+class EngineError(InputError):
+    """An instrument has no pricing engine, or one that does not price it."""
+
+
+class BookError(InputError):
+    """Some trades of a book cannot be valued. `failures` maps each one's id to the cause."""
+
+    def __init__(self, failures: Mapping[str, str]) -> None:
+        super().__init__(failures)
+        self.failures = dict(failures)
+
+    def __str__(self) -> str:
+        count = len(self.failures)
+        lines = (f"trade {trade}: {cause}" for trade, cause in self.failures.items())
+        return _listing(f"{count:,} trade{'s' * (count != 1)} cannot be valued:", lines, count)
+
+
+class FileError(InputError):
+    """A file cannot be read or written. `problems` holds one message for each fault."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        count = len(self.problems)
+        return self.problems[0] if count == 1 else _listing(f"{count:,} problems:", self.problems, count)
+
+
+def _listing(title: str, lines: Iterable[str], count: int) -> str:
+    shown = [line for _, line in zip(range(_MOST_LISTED), lines)]
+    rest = [f"and {count - len(shown):,} more"] if count > len(shown) else []
+    return "\n  ".join([title, *shown, *rest])

@@ -1,0 +1,26 @@
+"""Claims on the recovery of a single name (§2.6)."""
+
+from dataclasses import dataclass
+
+from cdsql.formulas.arrays import Floats
+from cdsql.formulas.slice import Model, Slice, Terms
+from cdsql.formulas.vasicek import recovery_option
+
+
+@dataclass(frozen=True, eq=False)
+class RecoverySlice(Slice):
+    """After a default the law of recovery is fixed at the realised value."""
+
+    is_lock: bool
+    default_claim: float  # today's value of 1 paid if the name defaults before maturity
+    mean: float
+    width: float
+
+    def value(self, model: Model, terms: Terms, vol: Floats) -> Floats:
+        return model(self, terms, vol)
+
+
+def vasicek_claim(slice: RecoverySlice, terms: Terms, vol: Floats) -> Floats:
+    if slice.is_lock:
+        return slice.default_claim * (slice.mean - terms.strike)
+    return slice.default_claim * recovery_option(terms.sign, slice.mean, slice.width, terms.strike)
