@@ -1,0 +1,1 @@
+"""Conventions, indices, curves and volatility: QuantLib objects turned into plain numbers."""
