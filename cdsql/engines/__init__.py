@@ -1,0 +1,1 @@
+"""One model each: read the market, call a formula, report the results."""

@@ -1,0 +1,61 @@
+"""The three lognormal models of an index option."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from cdsql.engines.index import IndexOptionEngine, IndexOptionResults
+from cdsql.engines.volatility import Volatility
+from cdsql.formulas.lognormal_price import lognormal_price
+from cdsql.formulas.lognormal_pv import lognormal_pv
+from cdsql.formulas.lognormal_spread import lognormal_spread, mean_spread
+from cdsql.instruments.batch import Batch
+from cdsql.market.rates import YieldCurve
+from cdsql.market.snapshot import LiveMarket
+from cdsql.market.units import flag
+
+
+class PriceStrikeEngine(IndexOptionEngine):
+    """An engine that can leave a price strike undiscounted, as the paper's §3.5 prints it."""
+
+    def __init__(
+        self, rates: YieldCurve, vol: Volatility, *, discount_price_strike: bool = True, **market: Any
+    ) -> None:
+        super().__init__(rates, vol, **market)
+        if not flag("discount_price_strike", discount_price_strike):
+            inputs = self._market.inputs | {"discount_price_strike": False}
+            self._connect(LiveMarket.of(**inputs), self._vol, self._parameters)
+
+
+class LognormalPvIndexOptionEngine(PriceStrikeEngine):
+    """The paper's closed form: the value of the protection leg is lognormal. See `IndexOptionEngine` for the market."""
+
+    formula = staticmethod(lognormal_pv)
+    broadcasts = True
+
+
+class LognormalPriceIndexOptionEngine(PriceStrikeEngine):
+    """The index price is lognormal, and `vol` is a price volatility. See `IndexOptionEngine` for the market."""
+
+    formula = staticmethod(lognormal_price)
+    broadcasts = True
+
+
+@dataclass(frozen=True)
+class LognormalSpreadResults(IndexOptionResults):
+    mean_spread: float | None  # at expiry, solved to reprice the forward
+    exercise_spread: float | None  # above which a payer is exercised
+
+
+class LognormalSpreadIndexOptionEngine(IndexOptionEngine):
+    """Pedersen's model, as on Bloomberg's CDSO: the spread is lognormal. See `IndexOptionEngine` for the market."""
+
+    formula = staticmethod(lognormal_spread)
+
+    def _results(self, batch: Batch, notional: float) -> IndexOptionResults:
+        common, slice, strike = super()._results(batch, notional), batch.slice(), batch.terms.strike
+        crossed = slice.factor > 0 and slice.quoting.reaches(slice.exercise_upfront(strike))
+        return LognormalSpreadResults.of(
+            **asdict(common),
+            mean_spread=mean_spread(slice, common.vol) if slice.factor > 0 else None,
+            exercise_spread=slice.exercise_spread(strike) if crossed else None,
+        )

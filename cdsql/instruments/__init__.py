@@ -1,0 +1,1 @@
+"""Contract terms, lazy valuation, Greeks and exercise."""

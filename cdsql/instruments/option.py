@@ -1,0 +1,52 @@
+"""What index and single-name options share."""
+
+import QuantLib as ql
+
+from cdsql.errors import InputError
+from cdsql.instruments.engine import PricingEngine
+from cdsql.instruments.instrument import Instrument
+from cdsql.instruments.sides import Side
+from cdsql.market.dates import Date, date_of, day_of
+
+
+class Option(Instrument):
+    """A European option to enter a credit default swap."""
+
+    @property
+    def type(self) -> Side:
+        return Side(self._terms.sign)
+
+    @property
+    def strike(self) -> float:
+        return self._terms.strike
+
+    @property
+    def expiry(self) -> ql.Date:
+        return ql.Date(self._last_day)
+
+    def volatility(self) -> float:
+        """Return the vol at which the engine values this option, as read from its quote or surface."""
+        return float(self._live_batch("volatility").vols())
+
+    def impliedVolatility(self, value: float) -> float:
+        """Return the vol at which the attached engine gives `value`, an amount in currency like `NPV()`."""
+        batch = self._live_batch("implied volatility", vol=0.0)
+        return float(batch.implied_vols(self._per_unit(value), self._notional))
+
+    def equivalentVolatility(self, engine: PricingEngine) -> float:
+        """Return the vol at which another engine agrees with the attached one: a price vol for a spread vol, say."""
+        self._require_fit(engine)
+        premium = self._live_batch("equivalent volatility").values()
+        return float(engine._batch(self._contract, self._terms, 0.0).implied_vols(premium))
+
+    def breakeven(self) -> float:
+        """Return the level at expiry, a spread or a price as the strike is, at which exercise repays the premium."""
+        batch = self._live_batch("breakeven")
+        return float(batch.slice().breakeven(batch.terms, batch.values()))
+
+
+def expiry_before(expiry: Date, maturity: int) -> int:
+    day = day_of("expiry", expiry)
+    if day >= maturity:
+        raise InputError(f"expiry={date_of(day)} must be before the underlying matures on {date_of(maturity)}.")
+    return day

@@ -1,0 +1,104 @@
+"""Recovery locks and options."""
+
+from dataclasses import replace
+
+from cdsql.errors import InputError
+from cdsql.formulas.roots import solve_increasing
+from cdsql.instruments.instrument import Instrument
+from cdsql.instruments.sides import OptionKind, sign_of
+from cdsql.market.cds import name_of
+from cdsql.market.dates import Date, day_of
+from cdsql.market.name_contract import RecoveryContract
+from cdsql.market.recovery import WIDEST
+from cdsql.market.schedule import currency_of
+from cdsql.market.units import RECOVERY_STRIKE, one_of
+
+_DOMAINS = {"strike": RECOVERY_STRIKE}
+
+
+class RecoveryProduct(Instrument):
+    """A claim on the recovery of a name that defaults before `maturity`. It pays at "maturity" or at "default"."""
+
+    _domains = _DOMAINS
+    _contract: RecoveryContract
+
+    def __init__(
+        self, sign: float, strike: float, maturity: Date, notional: float, pay_at: str, currency: str, name: str | None
+    ) -> None:
+        at_default = one_of("pay_at", pay_at, ("maturity", "default")) == "default"
+        is_lock = isinstance(self, RecoveryLock)
+        contract = RecoveryContract(
+            day_of("maturity", maturity), currency_of(currency), name_of(name), is_lock, at_default
+        )
+        super().__init__(contract, sign, notional, strike=strike)
+
+    @property
+    def strike(self) -> float:
+        return self._terms.strike
+
+    @property
+    def name(self) -> str | None:
+        return self._contract.name
+
+
+class RecoveryLock(RecoveryProduct):
+    """On default, a long position receives the realised recovery less `strike`."""
+
+    _shown = ("strike", "maturity", "notional", "name")
+
+    def __init__(
+        self,
+        strike: float,
+        maturity: Date,
+        notional: float = 1.0,
+        *,
+        pay_at: str = "maturity",
+        currency: str = "USD",
+        name: str | None = None,
+    ) -> None:
+        super().__init__(1.0, strike, maturity, notional, pay_at, currency, name)
+
+    def fairStrike(self) -> float:
+        """Return the level at which the lock is worth nothing."""
+        return self._live_batch("fair strike").slice().mean
+
+
+class RecoveryOption(RecoveryProduct):
+    """On default, a call or a put on the realised recovery."""
+
+    _shown = ("kind", "strike", "maturity", "notional", "name")
+
+    def __init__(
+        self,
+        kind: OptionKind,
+        strike: float,
+        maturity: Date,
+        notional: float = 1.0,
+        *,
+        pay_at: str = "maturity",
+        currency: str = "USD",
+        name: str | None = None,
+    ) -> None:
+        super().__init__(sign_of("kind", kind, OptionKind), strike, maturity, notional, pay_at, currency, name)
+
+    @property
+    def kind(self) -> OptionKind:
+        return OptionKind(self._terms.sign)
+
+    def impliedWidth(self, value: float) -> float:
+        """Return the width of the recovery model, at its own mean, that gives `value` in currency."""
+        batch, premium = self._live_batch("implied width"), self._per_unit(value)
+        slice = batch.slice()
+
+        def gap(width: float) -> float:
+            return float(replace(slice, width=width).value(batch.model, batch.terms, None)) - premium
+
+        low, high = gap(0.0), gap(WIDEST)
+        if batch.market.events() or high - low < 1e-15:
+            raise InputError("The option's value does not depend on the width, so none is implied.")
+        if low > 1e-15 or high < 0:
+            ends = sorted(self._notional * (premium + end) + 0.0 for end in (low, high))
+            raise InputError(
+                f"No width gives a value of {value:.10g}: the attainable range is {ends[0]:.10g} to {ends[1]:.10g}."
+            )
+        return 0.0 if low >= 0 else float(solve_increasing(gap, 0.0, WIDEST, 0.5, high - low))
