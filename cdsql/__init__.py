@@ -1,0 +1,86 @@
+"""Options on credit default swaps, on QuantLib, after R. J. Martin's "A CDS Option Miscellany"."""
+
+from cdsql.engines.distribution import implied_distribution, tail_diagnostic
+from cdsql.engines.index import IndexOptionEngine
+from cdsql.engines.lognormal_index import (
+    LognormalPriceIndexOptionEngine,
+    LognormalPvIndexOptionEngine,
+    LognormalSpreadIndexOptionEngine,
+)
+from cdsql.engines.position import StandardCdsEngine
+from cdsql.engines.recovery import VasicekRecoveryEngine
+from cdsql.engines.single_name import CdsOptionEngine, LognormalPvCdsOptionEngine, LognormalSpreadCdsOptionEngine
+from cdsql.engines.skew import MertonIndexOptionEngine, VarianceGammaIndexOptionEngine
+from cdsql.engines.strip import OptionQuote
+from cdsql.engines.stripping import strip_volatility
+from cdsql.errors import BookError, EngineError, Error, FileError, InputError
+from cdsql.instruments.cds_option import KnockoutCdsOption, NoKnockoutUpfrontOption
+from cdsql.instruments.index_option import IndexOption, PriceQuotedIndexOption
+from cdsql.instruments.position import CdsPosition
+from cdsql.instruments.recovery import RecoveryLock, RecoveryOption
+from cdsql.instruments.sides import Call, Payer, Put, Receiver
+from cdsql.market.cds import CreditIndex, StandardCds
+from cdsql.market.credit import credit_curve
+from cdsql.market.default import Default
+from cdsql.market.factor_recovery import FactorRecoveryModel
+from cdsql.market.rates import ois_curve
+from cdsql.market.recovery import VasicekRecovery
+from cdsql.market.rpv01 import FlatRpv01, IsdaRpv01, PadeRpv01
+from cdsql.market.surface import CreditVolSurface
+from cdsql.risk.book import Book
+from cdsql.risk.history import history
+from cdsql.risk.scenario import Scenario, historical_scenarios, scenario_grid
+from cdsql.risk.scenario_run import run_scenarios
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Book",
+    "BookError",
+    "Call",
+    "CdsOptionEngine",
+    "CdsPosition",
+    "CreditIndex",
+    "CreditVolSurface",
+    "Default",
+    "EngineError",
+    "Error",
+    "FactorRecoveryModel",
+    "FileError",
+    "FlatRpv01",
+    "IndexOption",
+    "IndexOptionEngine",
+    "InputError",
+    "IsdaRpv01",
+    "KnockoutCdsOption",
+    "LognormalPriceIndexOptionEngine",
+    "LognormalPvCdsOptionEngine",
+    "LognormalPvIndexOptionEngine",
+    "LognormalSpreadCdsOptionEngine",
+    "LognormalSpreadIndexOptionEngine",
+    "MertonIndexOptionEngine",
+    "NoKnockoutUpfrontOption",
+    "OptionQuote",
+    "PadeRpv01",
+    "Payer",
+    "PriceQuotedIndexOption",
+    "Put",
+    "Receiver",
+    "RecoveryLock",
+    "RecoveryOption",
+    "Scenario",
+    "StandardCds",
+    "StandardCdsEngine",
+    "VarianceGammaIndexOptionEngine",
+    "VasicekRecovery",
+    "VasicekRecoveryEngine",
+    "credit_curve",
+    "historical_scenarios",
+    "history",
+    "implied_distribution",
+    "ois_curve",
+    "run_scenarios",
+    "scenario_grid",
+    "strip_volatility",
+    "tail_diagnostic",
+]
