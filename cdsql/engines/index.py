@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -108,11 +107,7 @@ class IndexOptionEngine(PricingEngine):
         return IndexContract(reference_of("underlying", index, CreditIndex), expiry, None, price_struck)
 
     def _with_forwards(self, kind: str, forwards: Mapping[Date, float]) -> Self:
-        engine = copy.copy(self)
-        engine._connect(
-            LiveMarket.of(**self._market.inputs | _live_forwards(kind, forwards)), self._vol, self._parameters
-        )
-        return engine
+        return self._replaced(market=LiveMarket.of(**self._market.inputs | _live_forwards(kind, forwards)))
 
     def _results(self, batch: Batch, notional: float) -> IndexOptionResults:
         slice: IndexSlice = batch.slice()

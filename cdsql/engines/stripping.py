@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -63,10 +62,9 @@ def strip_volatility(
     forwards = {each.date: each.forward for each in expiries}
     vols = {each.date: dict(zip(each.strikes[each.nodes].tolist(), each.node_vols.tolist())) for each in expiries}
     surface = CreditVolSurface(vols, engine, strike_type=strike_type, sticky=sticky, forwards=forwards)
-    stripped = copy.copy(engine)
-    if isinstance(engine, IndexOptionEngine) and any(each.source == "parity" for each in expiries):
-        stripped = engine._with_forwards(f"forward_{strike_type}", forwards)
-    stripped._connect(stripped._market, engine._live_vol(surface), engine._parameters)
+    stripped = engine._replaced(vol=engine._live_vol(surface))
+    if isinstance(stripped, IndexOptionEngine) and any(each.source == "parity" for each in expiries):
+        stripped = stripped._with_forwards(f"forward_{strike_type}", forwards)
     violations = (
         Violation(each.date, float(each.strikes[breach.position]), Side(breach.sign), breach.rule, float(breach.size))
         for earlier, each in zip([None, *expiries], expiries)

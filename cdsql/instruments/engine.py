@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from cdsql.errors import InputError
 from cdsql.formulas.arrays import Floats
@@ -52,6 +53,11 @@ class PricingEngine(ABC):
         self._market, self._vol, self._parameters = market, vol, parameters
         self._sources = tuple(source for source in (market, vol, *parameters.values()) if isinstance(source, Source))
         self._fixed_model = None if parameters else Model(self.formula)
+
+    def _replaced(self, *, market: LiveMarket | None = None, vol: Any = None) -> Self:
+        engine = copy.copy(self)
+        engine._connect(market or self._market, self._vol if vol is None else vol, self._parameters)
+        return engine
 
     def _model(self) -> Model:
         if self._fixed_model:

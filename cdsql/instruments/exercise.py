@@ -61,7 +61,7 @@ class ExerciseStatement:
             ("total", self.total),
             ("total via the trade-date version", self.total_via_old_version),
         ]
-        rows = [(label, f"{amount + 0.0:,.2f}") for label, amount in amounts]
+        rows = [(label, f"{amount:z,.2f}") for label, amount in amounts]
         decision = "exercise" if self.exercise else "let it lapse"
         return two_columns(
             f"Exercise statement, settling {self.settlement_date}", [*rows, ("the holder should", decision)]

@@ -141,7 +141,8 @@ class LiveMarket(Source):
 def _freeze(
     inputs: dict[str, Any], day: int, maturity: int, read_curve: Callable[[LiveCurve, int, int], Any]
 ) -> Market:
-    fields = inputs | {"forwards": tuple((expiry, read(quote)) for expiry, quote in inputs.get("forwards", ()))}
+    fields = dict(inputs)
+    fields["forwards"] = tuple((expiry, read(quote)) for expiry, quote in inputs.get("forwards", ()))
     for name, source in inputs.items():
         if isinstance(source, LiveCurve):
             fields[name] = read_curve(source, day, maturity + PAYMENT_SLACK)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -116,6 +118,15 @@ class Block(Source):
         else:
             for where in np.array_split(np.arange(self.positions.size), -(-self.positions.size // BLOCK)):
                 yield self.take(where, self.positions[where])
+
+    def instruments(self) -> Iterator[Instrument]:
+        assert self.engine is not None
+        vols = self._vols.read(ALL).tolist() if self._vols else repeat(None)
+        for *terms, notional, vol in zip(*(column.tolist() for column in (*self.terms, self.notionals)), vols):
+            instrument = copy.copy(self.sample)
+            instrument._terms, instrument._notional = Terms(*terms), notional
+            instrument._engine = self.engine if vol is None else self.engine._replaced(vol=vol)
+            yield instrument
 
     @property
     def expired(self) -> bool:

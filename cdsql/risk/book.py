@@ -11,8 +11,8 @@ import numpy as np
 
 from cdsql.errors import BookError, InputError
 from cdsql.formulas.arrays import Array, Floats
-from cdsql.instruments import greeks
 from cdsql.instruments.batch import Batch
+from cdsql.instruments.greeks import AMOUNTS, RATIOS
 from cdsql.instruments.instrument import Instrument, rewiring
 from cdsql.instruments.option import Option
 from cdsql.market.live import clock
@@ -20,8 +20,8 @@ from cdsql.market.units import NUMBER, one_of
 from cdsql.risk.block import Block, Outcome, isolate
 from cdsql.risk.columns import blocks_of_columns, blocks_of_instruments, column_length
 
-GREEKS = (*greeks.RATIOS, *greeks.AMOUNTS)
-_FIGURES: dict[str, Callable[[Batch], Floats]] = {"npv": Batch.values, **greeks.RATIOS, **greeks.AMOUNTS}
+GREEKS = (*RATIOS, *AMOUNTS)
+_FIGURES: dict[str, Callable[[Batch], Floats]] = {"npv": Batch.values, **RATIOS, **AMOUNTS}
 
 
 class Book:
@@ -97,6 +97,13 @@ class Book:
             raise InputError(f"The book has no trade {unknown.pop()!r}.")
         return self._only(np.array([trade not in dropped for trade in self._ids], dtype=bool))
 
+    def instruments(self) -> list[Instrument]:
+        """Return an instrument for each trade. One that was a row of columns is built now, with an engine."""
+        built = {
+            int(at): each for block in self._column_blocks for at, each in zip(block.positions, block.instruments())
+        }
+        return [member for _, member in sorted((built | self._instruments).items())]
+
     def _only(self, kept: Any) -> Book:
         moved = np.cumsum(kept) - 1
         masks = ((block, kept[block.positions]) for block in self._column_blocks)
@@ -126,7 +133,7 @@ class Book:
 
     def _figure(self, name: str) -> Outcome:
         figure = _FIGURES[one_of("figure", name, _FIGURES)]
-        return self._gather(lambda block: block.outcome(figure), scaled=name not in greeks.RATIOS)
+        return self._gather(lambda block: block.outcome(figure), scaled=name not in RATIOS)
 
     def _by_id(self, failures: Mapping[int, str]) -> dict[Any, str]:
         return {self._ids[position]: failures[position] for position in sorted(failures)}
@@ -149,6 +156,10 @@ class Book:
     def values(self) -> Array:
         """Return each trade's NPV, in its own currency."""
         return self._checked(self._figure("npv"))
+
+    def premiums(self) -> Array:
+        """Return each trade's value per unit of its notional."""
+        return self._checked(self._gather(lambda block: block.outcome(Batch.values))) + 0.0
 
     def NPV(self, currency: str | None = None) -> float:
         """Return the total value. A book of several currencies must be told which to add up."""
@@ -193,29 +204,32 @@ class Book:
             **(self.greeks() if greeks else {}),
         }
 
-    def totals(self, greeks: bool = False) -> dict[str, Any]:
-        """Return columns of totals by currency and underlying. Delta and gamma are added up as hedge notionals."""
-        figures = {"npv": self.values(), **(self.greeks() if greeks else {})}
+    def totals(self, greeks: bool = False, by: str = "underlying") -> dict[str, Any]:
+        """Return columns of totals by "underlying" or by "currency".
+
+        Delta and gamma are added up as notionals of the hedge, which has a meaning only within one underlying.
+        """
+        split = one_of("by", by, ("underlying", "currency")) == "underlying"
         groups: dict[tuple[str, str], list[Block]] = {}
         for block in self._blocks():
-            groups.setdefault((block.contract.currency, block.contract.name or ""), []).append(block)
+            groups.setdefault((block.contract.currency, (block.contract.name or "") * split), []).append(block)
         keys = sorted(groups)
-        totals: dict[str, Any] = {"currency": [key[0] for key in keys], "underlying": [key[1] or None for key in keys]}
-        for name, column in figures.items():
-            ratio = name in ("delta", "gamma")
-            sums = [
-                sum((column[b.positions] * (b.notionals if ratio else 1)).sum() for b in groups[key]) for key in keys
-            ]
-            totals[name + "_notional" * ratio] = np.array(sums)
+        totals: dict[str, Any] = {"currency": [currency for currency, _ in keys]}
+        if split:
+            totals["underlying"] = [name or None for _, name in keys]
+        for name, column in {"npv": self.values(), **(self.greeks() if greeks else {})}.items():
+            if name in RATIOS and not split:
+                continue
+            if name in RATIOS:
+                name, column = f"{name}_notional", column * self._spread_over(lambda block: block.notionals, float)
+            totals[name] = np.array([sum(column[block.positions].sum() for block in groups[key]) for key in keys])
         return totals
 
 
 def single_currency(currency: str | None, held: Iterable[str]) -> str:
     held = sorted(held)
     if currency is None and len(held) > 1:
-        raise InputError(
-            f"The book holds {' and '.join(held)}, which cannot be added: choose, as in currency={held[0]!r}."
-        )
+        raise InputError(f"The book holds {' and '.join(held)}, which do not add up: name a currency.")
     return one_of("currency", currency, held) if currency is not None else "".join(held)
 
 

@@ -17,6 +17,17 @@ from cdsql.market.units import NUMBER, QUOTED_SPREAD, RATE, REALISED_RECOVERY, V
 
 Move = float | Mapping[str, float]
 
+# Each kind of move, with the unit in which it is shown and the factor into that unit.
+MOVES = {
+    "spread": ("bp", 1e4),
+    "relative_spread": ("%", 100),
+    "vol": ("points", 100),
+    "relative_vol": ("%", 100),
+    "rates": ("bp", 1e4),
+    "recovery": ("points", 100),
+    "days": ("days", 1),
+}
+
 _RELATIVE = Domain(
     -1.0, 9.0, "a relative move lies from -100% to 900%", "Moves are decimals", (1e-2,), "{percent:,.6g}%"
 )

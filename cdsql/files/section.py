@@ -1,0 +1,114 @@
+"""One table of the market file, read key by key."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from cdsql.errors import FileError, InputError
+from cdsql.files.dates import one_date
+from cdsql.files.measures import Measure
+from cdsql.files.numbers import one_number
+from cdsql.files.spellings import nearest, squeeze
+
+T = TypeVar("T")
+
+
+class Section:
+    """Keys match in any case. An unknown key is an error, since it is usually a misspelling of one that matters."""
+
+    def __init__(self, file: str, place: str, content: Any, keys: Iterable[str] | None = None) -> None:
+        self._file, self._place = file, place
+        if not isinstance(content, dict):
+            raise self.error(f"{content!r} should be a table.")
+        known = None if keys is None else {squeeze(key): key for key in keys}
+        self.content: dict[str, Any] = {}
+        problems: list[str] = []
+        for key, value in content.items():
+            name = key.strip() if known is None else known.get(squeeze(key))
+            if name is None:
+                assert known is not None
+                problems += self.error(
+                    f"unknown key. The nearest known key is {nearest(key, known.values())}.", key
+                ).problems
+            elif name in self.content:
+                problems += self.error("it is given twice.", key).problems
+            else:
+                self.content[name] = value
+        if problems:
+            raise FileError(*problems)
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.content
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.content)
+
+    def _path(self, key: str) -> str:
+        return ".".join(filter(None, (self._place, key)))
+
+    def error(self, cause: str, key: str = "") -> FileError:
+        return FileError(f"{', '.join(filter(None, (self._file, self._path(key))))}: {cause}")
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Report the library's own complaints as faults of this table."""
+        try:
+            yield
+        except FileError:
+            raise
+        except InputError as error:
+            raise self.error(str(error)) from None
+
+    def require(self, *keys: str) -> None:
+        if missing := [key for key in keys if key not in self]:
+            raise self.error(f"give {' and '.join(missing)}.")
+
+    def get(self, key: str, read: Callable[[Any], T], default: Any = None) -> T:
+        if key not in self:
+            return default
+        try:
+            return read(self.content[key])
+        except FileError:
+            raise
+        except InputError as error:
+            raise self.error(str(error), f"{key} = {self.content[key]!r}") from None
+
+    def number(self, key: str, measure: Measure, default: float | None = None) -> Any:
+        return self.get(key, lambda value: one_number(value, measure), default)
+
+    def numbers(self, key: str, measure: Measure) -> list[float]:
+        items = Section(self._file, self._path(key), {str(i): x for i, x in enumerate(self._list(key), start=1)})
+        return [items.number(item, measure) for item in items]
+
+    def date(self, key: str) -> Any:
+        return self.get(key, one_date)
+
+    def word(self, key: str, choices: Iterable[str], default: str | None = None) -> Any:
+        def read(value: Any) -> str:
+            for choice in choices:
+                if squeeze(str(value)) == squeeze(choice):
+                    return choice
+            raise InputError(f"it is not one of {', '.join(choices)}.")
+
+        return self.get(key, read, default)
+
+    def table(self, key: str, keys: Iterable[str] | None = None) -> Section:
+        return Section(self._file, self._path(key), self.content.get(key, {}), keys)
+
+    def tables(self, key: str, keys: Iterable[str]) -> list[Section]:
+        return [Section(self._file, f"{self._path(key)}[{i}]", x, keys) for i, x in enumerate(self._list(key), start=1)]
+
+    def mapping(self, key: str, measure: Measure) -> dict[str, float] | None:
+        """Read a table of numbers, such as quotes by tenor."""
+        if key not in self:
+            return None
+        table = self.table(key)
+        return {item: table.number(item, measure) for item in table}
+
+    def _list(self, key: str) -> list[Any]:
+        items = self.content.get(key, [])
+        if not isinstance(items, list):
+            raise self.error("it should be a list, in square brackets.", key)
+        return items

@@ -1,0 +1,63 @@
+"""The one way in: limits on size, and bytes to text."""
+
+import codecs
+import os
+import warnings
+from typing import TypeAlias
+
+from cdsql.errors import FileError
+
+FilePath: TypeAlias = str | os.PathLike[str]
+
+MAX_BYTES = 1 << 30
+MAX_UNPACKED_BYTES = 2 << 30
+MAX_ROWS = 5_000_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: FilePath, limit: int | None = None) -> bytes:
+    limit = limit or MAX_BYTES
+    try:
+        with open(path, "rb") as file:
+            size = os.fstat(file.fileno()).st_size  # zero for a pipe
+            data = b"" if size > limit else file.read(size + 1 if size else limit + 1)
+    except OSError as error:
+        raise FileError(f"{path} cannot be read: {error.strerror}.") from None
+    if max(size, len(data)) > limit:
+        raise FileError(f"{path} is larger than the limit of {limit / 2**20:,.0f} MiB: split it.")
+    return data
+
+
+def too_many_rows(path: FilePath) -> FileError:
+    return FileError(f"{path} has more rows than the limit of {MAX_ROWS:,}: split it.")
+
+
+def decode(path: FilePath, data: bytes, encoding: str | None = None) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding) or _unmarked_utf16(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise FileError(
+                f"{path} is not {encoding} text at byte {error.start:,}: name another --encoding."
+            ) from None
+        text = decode(path, data, "cp1252")
+        warnings.warn(f"{path} is not UTF-8, so it was read as Windows-1252. --encoding names another.", stacklevel=2)
+    if "\0" in text:
+        raise FileError(f"{path} is not a text file: save it as CSV or xlsx.")
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    head = data[:400]
+    for half, name in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if half and half.count(0) > len(half) / 2 and head.count(0) < 1.2 * half.count(0):
+            return name
+    return None
