@@ -1,0 +1,84 @@
+"""Parsing the command line, and turning errors into messages and exit codes."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import QuantLib as ql
+
+from cdsql import __version__
+from cdsql.cli import convert, demo, exercise, history, price, risk, run, scenarios, vols
+from cdsql.cli.job import Job
+from cdsql.errors import BookError, Error, FileError
+
+_COMMANDS: tuple[Any, ...] = (price, risk, exercise, history, scenarios, vols, run, convert, demo)
+FAILED, INCOMPLETE, INTERRUPTED = 1, 3, 130
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="cdsql", description="Value options on credit default swaps.")
+    parser.add_argument("--version", action="version", version=f"cdsql {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for module in _COMMANDS:
+        name = module.__name__.rpartition(".")[2]
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
+        module.add_arguments(command)
+        command.set_defaults(command=module.execute)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit code: 0, 1 for an error, or 3 if `--keep-going` left rows out."""
+    options = build_parser().parse_args(arguments)
+    try:
+        with _own_settings(), _plain_warnings():
+            job = Job(options)
+            options.command(job)
+            sys.stdout.flush()
+    except Error as error:
+        print(f"cdsql: {_in_full(error)}", file=sys.stderr)
+        return FAILED
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+    except OSError as error:
+        print(f"cdsql: {error}", file=sys.stderr)
+        return FAILED
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    if job.left_out:
+        print("\n  ".join(["cdsql: left out, and not in any total:", *job.left_out]), file=sys.stderr)
+    return INCOMPLETE if job.left_out else 0
+
+
+def _in_full(error: Error) -> str:
+    """List every problem, where the exception's own text stops after the first few."""
+    if isinstance(error, BookError):
+        error = FileError(*(f"trade {trade}: {cause}" for trade, cause in error.failures.items()))
+    if isinstance(error, FileError) and len(error.problems) > 1:
+        return "\n  ".join([f"{len(error.problems):,} problems:", *error.problems])
+    return str(error)
+
+
+@contextmanager
+def _own_settings() -> Iterator[None]:
+    """Value a trade on its last day at its payoff, and leave QuantLib's settings as they were found."""
+    settings = ql.Settings.instance()
+    before = settings.evaluationDate, settings.includeReferenceDateEvents
+    settings.includeReferenceDateEvents = True
+    try:
+        yield
+    finally:
+        settings.evaluationDate, settings.includeReferenceDateEvents = before
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        warnings.showwarning = lambda message, *_, **__: print(f"cdsql: note: {message}", file=sys.stderr)
+        yield

@@ -1,0 +1,111 @@
+"""Pictures of volatility and of scenarios. They need the `plot` extra, and return matplotlib figures."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cdsql.engines.distribution import implied_distribution
+from cdsql.errors import Error, InputError
+from cdsql.formulas.slice import Terms
+from cdsql.market.cds import StandardCds
+from cdsql.market.dates import Date, by_day, date_of
+from cdsql.risk.scenario import MOVES
+from cdsql.risk.scenario_results import ScenarioResults
+
+__all__ = ["heat_map", "volatility_figure"]
+
+_MOST_LABELLED_CELLS = 150
+
+
+def _figure(width: float, height: float) -> Any:
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise Error('Pictures need the plot extra: in the cdsql folder, run pip install ".[plot]".') from None
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def volatility_figure(
+    engine: Any, underlying: StandardCds, strikes: Mapping[Date, Any], strike_type: str = "spread"
+) -> Any:
+    """Draw an engine's smiles, surface and implied densities, around the `strikes` of each expiry."""
+    figure = _figure(14, 4.2)
+    smile, surface, density = figure.subplots(1, 3)
+    from matplotlib import colormaps
+
+    marked = {day: np.asarray(list(row), dtype=float) for day, row in by_day("strikes", strikes).items()}
+    priced, every = strike_type == "price", np.concatenate(list(marked.values()))
+    margin = 0.15 * max(np.ptp(every), (0.02 if priced else 0.5) * every.min())
+    grid = np.linspace(max(every.min() - margin, 0.6 * every.min()), every.max() + margin, 200)
+    scale, label = (1, "strike (price)") if priced else (1e4, "strike (bp)")
+
+    def vols(day: int, at: Any) -> Any:
+        batch = engine._batch(engine._quoted_contract(underlying, day, priced), Terms(1.0, at))
+        return 100 * np.broadcast_to(batch.vols(), at.shape)
+
+    for (day, row), colour in zip(marked.items(), colormaps["viridis"](np.linspace(0.0, 0.85, len(marked)))):
+        smile.plot(scale * grid, vols(day, grid), color=colour, label=str(date_of(day)))
+        smile.plot(scale * row, vols(day, row), "o", color=colour, markersize=3.5)
+        law = implied_distribution(engine, underlying, date_of(day))
+        density.plot(1e4 * law.spreads, law.density / 100, color=colour)
+    smile.set(title="Smile", xlabel=label, ylabel="volatility (%)")
+    smile.legend(title="expiry", fontsize="small")
+    density.set(title="Implied density", xlabel="spread at expiry (bp)", ylabel="probability per bp (%)")
+    for axes in (smile, density):
+        axes.grid(alpha=0.25)
+
+    days = np.unique(np.linspace(min(marked), max(marked), 40).astype(int))
+    extent = (scale * grid[0], scale * grid[-1], -0.5, days.size - 0.5)
+    image = surface.imshow(
+        [vols(int(day), grid) for day in days], extent=extent, origin="lower", aspect="auto", cmap="magma"
+    )
+    ticks = [int(np.abs(days - day).argmin()) for day in marked]
+    surface.set_yticks(ticks, [str(date_of(day)) for day in marked])
+    surface.set(title="Surface", xlabel=label)
+    figure.colorbar(image, label="volatility (%)")
+    figure.suptitle(f"{underlying.name or 'Options'} under {type(engine).__name__}")
+    return figure
+
+
+def heat_map(results: ScenarioResults) -> Any:
+    """Draw total P&L over a grid of two kinds of move, one panel a currency. Any other set is drawn as a histogram."""
+    if not results.currencies:
+        raise InputError("The book is empty, so there is nothing to draw.")
+    moves = {name: [getattr(scenario, name) for scenario in results.scenarios] for name in (*MOVES, "defaults")}
+    moves = {name: values for name, values in moves.items() if any(value != values[0] for value in values)}
+    plain = not any(isinstance(value, dict) for values in moves.values() for value in values)
+    levels = {name: sorted(set(values)) for name, values in moves.items()} if plain else {}
+    is_grid = len(levels) in (1, 2) and np.prod([len(each) for each in levels.values()]) == len(
+        set(zip(*moves.values()))
+    )
+    figure = _figure(7.5 * len(results.currencies), 4.6)
+    for currency, axes in zip(results.currencies, figure.subplots(1, len(results.currencies), squeeze=False)[0]):
+        total = results.total(currency)
+        unit, words = next(
+            pair for pair in ((1e6, " m"), (1e3, " k"), (1.0, "")) if np.abs(total).max() >= 5 * pair[0] or pair[0] == 1
+        )
+        axes.set_title(f"P&L ({currency}{words})")
+        if is_grid:
+            _draw_grid(figure, axes, total / unit, moves, levels)
+        else:
+            axes.hist(total / unit, bins="auto")
+            axes.set(xlabel=f"P&L ({currency}{words})", ylabel="scenarios")
+    return figure
+
+
+def _draw_grid(figure: Any, axes: Any, total: Any, moves: dict[str, list[Any]], levels: dict[str, list[Any]]) -> None:
+    cells = np.zeros([len(each) for each in levels.values()])
+    cells[tuple([levels[name].index(value) for value in values] for name, values in moves.items())] = total
+    cells, reach = np.atleast_2d(cells.T), np.abs(total).max() or 1.0
+    figure.colorbar(axes.imshow(cells, cmap="RdBu", vmin=-reach, vmax=reach, origin="lower", aspect="auto"))
+    axes.set_yticks([])
+    for axis, (name, values) in zip((axes.xaxis, axes.yaxis), levels.items()):
+        unit, factor = MOVES.get(name, ("names", 1))
+        labels = [f"{factor * (len(value) if name == 'defaults' else value):g}" for value in values]
+        step = 1 + len(labels) // 14
+        axis.set_ticks(range(0, len(labels), step), labels[::step])
+        axis.set_label_text(f"{name.replace('_', ' ')} ({unit})")
+    for (row, column), value in np.ndenumerate(cells) if cells.size <= _MOST_LABELLED_CELLS else ():
+        colour = "white" if abs(value) > 0.6 * reach else "black"
+        axes.text(column, row, f"{value:,.{int(reach < 100)}f}", ha="center", va="center", color=colour, fontsize=8)
