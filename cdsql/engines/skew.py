@@ -6,12 +6,11 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from cdsql.engines.lognormal_index import PriceStrikeEngine
-from cdsql.engines.strip import Strip
 from cdsql.engines.volatility import Volatility
 from cdsql.errors import InputError
 from cdsql.formulas.arrays import Array
@@ -24,6 +23,9 @@ from cdsql.market.dates import Date
 from cdsql.market.live import Number
 from cdsql.market.rates import YieldCurve
 from cdsql.market.units import Domain
+
+if TYPE_CHECKING:
+    from cdsql.engines.strip import Strip
 
 
 @dataclass(frozen=True, eq=False)
