@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from abc import ABC, abstractmethod
 from functools import lru_cache
 from typing import Any
@@ -61,6 +62,10 @@ class Contract(ABC):
 
 @lru_cache(maxsize=512)
 def _shared_slice(contract: Contract, market: Market) -> Any:
+    if market.rates.currency not in ("", contract.currency):
+        warnings.warn(
+            f"A {contract.currency} contract is being discounted on a {market.rates.currency} curve.", stacklevel=2
+        )
     return contract.cut(market)
 
 

@@ -136,4 +136,12 @@ def live_rates(rates: YieldCurve) -> LiveCurve:
             f"rates={rates!r} is not a QuantLib yield curve or a handle to one: "
             "build one with cdsql.ois_curve or ql.FlatForward."
         )
-    return shared((id(rates), "rates"), lambda: LiveCurve("rates", rates, rates.discount, Rates))
+    return shared((id(rates), "rates"), lambda: LiveCurve("rates", rates, rates.discount, _sampled_rates))
+
+
+def _sampled_rates(day: int, curve: Curve) -> Rates:
+    """Take a curve that is not ours, unless its mean rate shows that it was given per cent for decimals."""
+    mean = float(curve.logs[0] - curve.logs[-1]) * HAZARD_BASIS / float(curve.days[-1] - curve.days[0])
+    if not RATE.holds(mean):
+        raise InputError(f"rates has a mean rate of {100 * mean:.4g}%, but {RATE.rule}. Its quotes must be decimals.")
+    return Rates(day, curve)

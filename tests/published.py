@@ -1,0 +1,88 @@
+"""Published figures. Whole files are read from a folder that is not part of the repository."""
+
+import json
+import os
+from pathlib import Path
+
+import pytest
+import QuantLib as ql
+
+import cdsql
+from cdsql.cli.table_1 import TABLE
+from tests.markets import ACT_365, EXPIRY, date, flat_rates, index_option, set_date
+
+FOLDER = Path(os.environ.get("CDSQL_REFERENCE", Path(__file__).parents[2] / "shared" / "reference"))
+
+
+def reference_file(name):
+    if not (FOLDER / name).exists():
+        pytest.skip(f"{name} is not distributed with cdsql: set CDSQL_REFERENCE to a folder that holds it")
+    return FOLDER / name
+
+
+def reference(name):
+    """Return a file's inputs and expected values, with the evaluation date set to its trade date."""
+    document = json.loads(reference_file(name).read_text())
+    if "trade_date" in document["inputs"]:
+        set_date(document["inputs"]["trade_date"])
+    return document["inputs"], document["expected"]
+
+
+def libor_curve(inputs):
+    """Bootstrap an ISDA LIBOR curve with QuantLib alone."""
+    calendar, roll = ql.WeekendsOnly(), (ql.ModifiedFollowing, False, ql.Actual360())
+    index = ql.IborIndex("libor", ql.Period("3M"), 2, ql.USDCurrency(), calendar, *roll)
+    fixed = ql.Period(inputs["swap_fixed_frequency"]).frequency(), roll[0], ql.Thirty360(ql.Thirty360.BondBasis)
+    helpers = [ql.DepositRateHelper(rate, ql.Period(t), 2, calendar, *roll) for t, rate in inputs["deposits"].items()]
+    helpers += [ql.SwapRateHelper(rate, ql.Period(t), calendar, *fixed, index) for t, rate in inputs["swaps"].items()]
+    return ql.PiecewiseLogLinearDiscount(0, calendar, helpers, ACT_365)
+
+
+class Ig46:
+    """Bloomberg's CDSO and CDSW screens for CDX.NA.IG.46 on 7 May 2026, from the finstack-quant golden tests."""
+
+    spread, strike, vol, expiry = 0.00536264, 0.00552848, 0.3663, date("2026-06-17")
+
+    def __init__(self):
+        set_date("2026-05-07")
+        tenors = ("1M", "2M", "3M", "6M", "1Y", "2Y", "3Y", "4Y", "5Y", "6Y")
+        sofr = (3.6363, 3.6438, 3.6488, 3.6618, 3.724, 3.7105, 3.683, 3.6885, 3.717, 3.7595)
+        self.rates = cdsql.ois_curve("USD", {tenor: rate / 100 for tenor, rate in zip(tenors, sofr)})
+        self.index = cdsql.CreditIndex.standard("CDX.NA.IG", 46)
+
+    def payer(self, **options):
+        engine = cdsql.LognormalSpreadIndexOptionEngine(self.rates, self.vol, spread=self.spread, **options)
+        return index_option(engine, cdsql.Payer, self.strike, self.expiry, self.index, notional=1e8)
+
+
+class Table1:
+    """One index of the paper's Table 1. The IG45 and HY45 forwards are fitted to its rows."""
+
+    def __init__(self, name):
+        family, series, rate, self.market = {
+            "MA44": ("iTraxx.Europe", 44, 0.02199, {"spread": 0.005125}),
+            "IG45": ("CDX.NA.IG", 45, 0.03357, {"spread": 0.00505, "forward_spread": 0.005375}),
+            "XO44": ("iTraxx.Crossover", 44, 0.02199, {"spread": 0.0246, "forward_spread": 0.026155}),
+            "HY45": (
+                "CDX.NA.HY",
+                45,
+                0.03357,
+                {"price": 107.57, "forward_price": 106.45, "discount_price_strike": False},
+            ),
+        }[name]
+        self.index, self.rates = cdsql.CreditIndex.standard(family, series), flat_rates(rate)
+        self.strike_type = "price" if name == "HY45" else "spread"
+        table = TABLE[name]
+        self.strikes = [strike / (1 if name == "HY45" else 1e4) for strike in table["strike"]]
+        self.vols = [vol / 100 for vol in table["vol"]]
+        self.payers, self.receivers = ([bp / 1e4 for bp in table[side]] for side in ("payer", "receiver"))
+
+    def engine(self, vol):
+        return cdsql.LognormalPvIndexOptionEngine(self.rates, vol, rpv01=cdsql.PadeRpv01(), **self.market)
+
+    def strip(self, both_sides=False):
+        quotes = [
+            cdsql.OptionQuote(EXPIRY, k, p if both_sides or p < r else None, r if both_sides or r <= p else None)
+            for k, p, r in zip(self.strikes, self.payers, self.receivers)
+        ]
+        return cdsql.strip_volatility(self.engine(0.0), self.index, quotes, strike_type=self.strike_type)
