@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+import warnings
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -117,7 +118,11 @@ class Job:
         return underlying
 
     def book(self, *greeks: str) -> Book:
-        return checked_trades(self.options.trades, self.market, self.dialect, self.skip, *greeks)
+        book = checked_trades(self.options.trades, self.market, self.dialect, self.skip, *greeks)
+        if expired := book.expired():
+            listed = ", ".join(expired[:10]) + f" and {len(expired) - 10:,} more" * (len(expired) > 10)
+            warnings.warn(f"expired before {self.market.date.ISO()}, and so worth nothing: {listed}.", stacklevel=1)
+        return book
 
     def attempt(self, tasks: Mapping[str, Callable[[], Any]]) -> dict[str, Any]:
         """Run each labelled task. Failures are raised together, or with `--keep-going` left out."""

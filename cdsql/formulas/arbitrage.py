@@ -109,11 +109,13 @@ def convex_choice(cash: Array, underlying: float, wanted: Array, low: Array, hig
     from scipy.optimize import linprog
 
     count = cash.size
+    if count < 2:
+        return wanted
     slopes = np.diff(np.eye(count), axis=0) / np.diff(cash)[:, None]
     bends = np.vstack([slopes[:1], np.diff(slopes, axis=0), -slopes[-1:]])
     ends = np.eye(len(bends))[0]  # the first slope only has to be above -1
     slack = bends @ (wanted + np.maximum(underlying - cash, 0.0)) + ends
-    if count < 2 or (slack > 0).all():
+    if (slack > 0).all():
         return wanted
     inset = _INSET * (high - low)
     room = np.maximum(np.concatenate([high - inset - wanted, wanted - np.maximum(low + inset, wanted / 4)]), 0.0)

@@ -42,17 +42,15 @@ class NameSlice(OptionSlice):
         return terms.strike, terms.upfront
 
     def strike_leg(self, terms: Terms) -> Floats:
-        """Return today's value of the strike. An RPV01 taken on the day is here frozen at the forward."""
+        """Return today's value of the strike.
+
+        An RPV01 taken on the day is held in its forward ratio to the true annuity, which is 1 on a flat curve. Solving
+        for the quoted spread state by state would instead magnify ε without bound as the upfront nears 1 - R.
+        """
         running, upfront = self.strike_parts(terms)
         if self.strike_at_spot:
-            forward_upfront = (self.default_leg - running * self.annuity) / self.risky_discount
-            upfront = (terms.strike - running) * self.quoted_annuity(forward_upfront)
+            upfront = (terms.strike - running) * self.settlement_discount * self.quoting.annuity(self.cached(_quoted))
         return running * self.annuity + upfront * self.risky_discount
-
-    def quoted_annuity(self, upfront: Floats) -> Floats:
-        """Return the ISDA RPV01 of the standard contract that is worth `upfront`, both as of expiry."""
-        spread = self.quoting.nearest_spread(upfront / self.settlement_discount)
-        return self.settlement_discount * self.quoting.annuity(spread)
 
     def default_value(self, terms: Terms) -> Floats:
         """Value what default before expiry pays: a payer has a put on the recovery, struck at 1 - upfront."""
@@ -107,3 +105,7 @@ class NameSlice(OptionSlice):
     def _require_alive(self, what: str) -> None:
         if self.realised_recovery is not None:
             raise InputError(f"The name has defaulted, so it has no {what}.")
+
+
+def _quoted(slice: NameSlice) -> float:
+    return slice.strike_worth(slice.default_leg)

@@ -37,7 +37,7 @@ def solve_increasing(
         trusted = inside & (count < _SECANT_STEPS or count % 2 == 1)
         following = choose(done, x, choose(trusted, proposal, (low + high) / 2))
         following_value = function(following)
-        secant = (following_value - value) / (following - x + done)
+        secant = (following_value - value) / (following - x + (following == x))
         slope = choose(secant > 1e-100, secant, slope)
         x, value = following, following_value
     raise Error("A root search did not converge: the model returned a value that is not a number.")

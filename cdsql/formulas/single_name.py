@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cdsql.errors import InputError
-from cdsql.formulas.arrays import Array, Floats, at_least, at_most, choose, everywhere, in_blocks
+from cdsql.formulas.arrays import Array, Floats, at_least, at_most, choose, everywhere
 from cdsql.formulas.black import black
 from cdsql.formulas.interpolant import Interpolant
 from cdsql.formulas.name_slice import NameSlice
@@ -26,34 +26,24 @@ def lognormal_legs(slice: NameSlice, terms: Terms, vol: Floats) -> Floats:
 
 
 def lognormal_par_spread(slice: NameSlice, terms: Terms, vol: Floats) -> Floats:
-    """Take the par spread as lognormal in the survival measure, whose numeraire is the risky annuity."""
-    if slice.default_leg == 0 or (not slice.standard and everywhere(terms.upfront == 0)):
+    """Take the par spread as lognormal in the survival measure, whose numeraire is the risky annuity.
+
+    A strike that moves with that annuity, being all running or having its RPV01 taken on the day, gives Black'76.
+    """
+    if slice.default_leg == 0 or slice.strike_at_spot or (not slice.standard and everywhere(terms.upfront == 0)):
         return lognormal_legs(slice, terms, vol)
     link, stdev = slice.cached(_link), slice.stdev(vol)
     scale = link.hazard_per_spread(stdev)
     running, upfront = slice.strike_parts(terms)
-    log_median = math.log(slice.par_forward) - stdev * stdev / 2
 
-    def fixed_payoff(spread: Floats, running: Floats, upfront: Floats, scale: Floats) -> Floats:
+    def payoff(spread: Floats, running: Floats, upfront: Floats, scale: Floats) -> Floats:
         return spread - running - upfront / link.annuity(scale * spread)
 
-    def floating_payoff(spread: Floats, strike: Floats, scale: Floats) -> Floats:
-        annuity = link.annuity(scale * spread)
-        return spread - running - (strike - running) * slice.quoted_annuity((spread - running) * annuity) / annuity
-
-    payoff: Callable[..., Floats] = floating_payoff if slice.strike_at_spot else fixed_payoff
-    columns = (terms.strike, scale) if slice.strike_at_spot else (running, upfront, scale)
-    if slice.strike_at_spot:
-        z, weights = normal_rule(max(float(np.max(stdev)), 1.0))
-
-        def mean_of(log_median: Floats, stdev: Floats, *columns: Floats) -> Floats:
-            return weights @ payoff(np.exp(log_median + np.multiply.outer(z, stdev)), *columns)
-
-        mean_payoff = in_blocks(mean_of, log_median, stdev, *columns, size=128)
-    else:
-        mean_payoff = (slice.default_leg - slice.strike_leg(terms)) / slice.annuity
+    forward = (slice.default_leg - slice.strike_leg(terms)) / slice.annuity
+    log_median = math.log(slice.par_forward) - stdev * stdev / 2
     boundary = _exercise_spread(link, running, upfront, scale)
-    return slice.annuity * lognormal_option(payoff, terms.sign, mean_payoff, log_median, stdev, boundary, *columns)
+    mean = lognormal_option(payoff, terms.sign, forward, log_median, stdev, boundary, running, upfront, scale)
+    return slice.annuity * mean
 
 
 def epsilon(slice: NameSlice, vol: float) -> float:

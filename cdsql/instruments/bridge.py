@@ -14,13 +14,13 @@ class QuantLibInstrument(ql.CompositeInstrument):
     fails in C++, where the message is kept: the last fixing of an index named after the cause.
     """
 
-    def __init__(self, instrument: Any, trigger: ql.Quote) -> None:
+    def __init__(self, instrument: Any, trigger: ql.QuoteHandle) -> None:
         super().__init__()
         self._instrument = instrument
         quiet = ql.SimpleQuote(0.0)
         alarm = ql.RelinkableQuoteHandle(quiet)
         value = partial(_value_or_alarm, instrument.NPV, alarm, quiet)
-        self.add(ql.Stock(ql.QuoteHandle(ql.DerivedQuote(ql.QuoteHandle(trigger), value))))
+        self.add(ql.Stock(ql.QuoteHandle(ql.DerivedQuote(trigger, value))))
         self.add(ql.Stock(alarm))
 
     def NPV(self) -> float:

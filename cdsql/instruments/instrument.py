@@ -146,11 +146,11 @@ class Instrument:
 
     def asObservable(self) -> ql.Observable:
         """Return what a `ql.Observer` registers with. It notifies when the value may have changed."""
-        return self._watched().quote.asObservable()
+        return self._watched().handle.asObservable()
 
     def asQuantLib(self) -> ql.Instrument:
         """Return a live `ql.Instrument` with this value, which a `ql.CompositeInstrument` accepts."""
-        return QuantLibInstrument(self, self._watched().quote)
+        return QuantLibInstrument(self, self._watched().handle)
 
     def _watched(self) -> Trigger:
         if self._trigger is None:

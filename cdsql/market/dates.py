@@ -38,8 +38,8 @@ def tenor_of(tenor: Any) -> str:
         period = tenor if isinstance(tenor, ql.Period) else ql.Period(tenor.strip())
     except (AttributeError, RuntimeError, IndexError, ValueError, TypeError):
         raise InputError(f"{tenor!r} is not a tenor: write one such as '6M' or '5Y'.") from None
-    if not ql.Period(0, ql.Days) < period <= ql.Period(100, ql.Years):
-        raise InputError(f"The tenor {tenor!r} must be above zero and at most 100 years.")
+    if not ql.Period(1, ql.Weeks) <= period <= ql.Period(100, ql.Years):
+        raise InputError(f"The tenor {tenor!r} must lie from one week to 100 years.")
     return str(period.normalized())
 
 

@@ -87,10 +87,11 @@ class Trigger(Source):
     """Passes notifications on to QuantLib, through a quote whose value counts them."""
 
     def __init__(self) -> None:
-        self.quote = ql.SimpleQuote(0.0)
+        self._quote = ql.SimpleQuote(0.0)
+        self.handle = ql.QuoteHandle(self._quote)
 
     def forget(self) -> None:
-        self.quote.setValue(float(self.changed))
+        self._quote.setValue(float(self.changed))
 
 
 class _EvaluationDate(Source):

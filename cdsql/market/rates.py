@@ -77,19 +77,11 @@ def ois_rates(day: int, currency: str, quotes: tuple[tuple[str, float], ...]) ->
     return Rates(day, strip_discount(day, swaps), currency, quotes)
 
 
-def _spot_date(day: int) -> ql.Date:
-    calendar = ql.WeekendsOnly()
-    return calendar.advance(calendar.adjust(ql.Date(day)), _SPOT_LAG, ql.Days)
-
-
 @lru_cache(maxsize=1024)
 def _swap_days(day: int, tenor: str) -> tuple[int, ...]:
-    start = _spot_date(day)
+    start = ql.WeekendsOnly().advance(ql.Date(day), _SPOT_LAG, ql.Days)
     rule = ql.ModifiedFollowing, ql.ModifiedFollowing, ql.DateGeneration.Backward, False
-    period = ql.Period(tenor)
-    if period.units() == ql.Days:  # QuantLib counts these in business days
-        return start.serialNumber(), ql.WeekendsOnly().advance(start, period).serialNumber()
-    schedule = ql.Schedule(start, start + period, ql.Period(ql.Annual), ql.WeekendsOnly(), *rule)
+    schedule = ql.Schedule(start, start + ql.Period(tenor), ql.Period(ql.Annual), ql.WeekendsOnly(), *rule)
     return tuple(date.serialNumber() for date in schedule)
 
 
@@ -103,16 +95,19 @@ class _QuotedRates(QuotedCurve):
         return ois_rates(day, self.currency, tuple((tenor, read(quote)) for tenor, quote in self.quotes.items()))
 
 
-def _deposit_rate(curve: Curve, tenor: str) -> float:
+def _simple_rate(curve: Curve, tenor: str) -> float:
     spot, *_, maturity = _swap_days(int(curve.days[0]), tenor)
     return float((1 / curve.ratio(spot, maturity) - 1) * 360 / (maturity - spot))
 
 
 class _OisCurve(ql.PiecewiseLogLinearDiscount):
+    """Each carrier is a swap with a single payment, whose rate fixes one discount factor."""
+
     def __init__(self, source: _QuotedRates) -> None:
-        conventions = _SPOT_LAG, ql.WeekendsOnly(), ql.ModifiedFollowing, False, ql.Actual360()
+        index = ql.OvernightIndex("cdsql", 0, ql.USDCurrency(), ql.WeekendsOnly(), ql.Actual360())
+        terms = {"paymentFrequency": ql.Once, "telescopicValueDates": True, "endOfMonth": False}
         helpers = [
-            ql.DepositRateHelper(source.carrier(tenor, _deposit_rate), ql.Period(tenor), *conventions)
+            ql.OISRateHelper(_SPOT_LAG, ql.Period(tenor), source.carrier(tenor, _simple_rate), index, **terms)
             for tenor in source.quotes
         ]
         super().__init__(0, source.calendar, helpers, ql.Actual365Fixed(), ql.IterativeBootstrap(1e-15))

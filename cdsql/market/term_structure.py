@@ -115,7 +115,7 @@ class QuotedCurve(Source):
 
     def carrier(self, tenor: str, quote_of: Callable[[Curve, str], float]) -> ql.QuoteHandle:
         function = partial(self._carry, tenor, quote_of)
-        return ql.QuoteHandle(ql.DerivedQuote(ql.QuoteHandle(self._trigger.quote), function))
+        return ql.QuoteHandle(ql.DerivedQuote(self._trigger.handle, function))
 
     def _carry(self, tenor: str, quote_of: Callable[[Curve, str], float], _: float) -> float:
         return quote_of(self.on(today.day()).curve, tenor)

@@ -153,6 +153,11 @@ class Book:
             found = self._figure(name).failures | found
         return self._by_id(found)
 
+    def expired(self) -> list[Any]:
+        """Return the ids of the trades that have expired, and so are worth nothing."""
+        positions = (i for block in self._blocks() if block.expired for i in block.positions.tolist())
+        return [self._ids[i] for i in sorted(positions)]
+
     def values(self) -> Array:
         """Return each trade's NPV, in its own currency."""
         return self._checked(self._figure("npv"))
@@ -194,7 +199,7 @@ class Book:
         return column
 
     def columns(self, greeks: bool = False) -> dict[str, Any]:
-        """Return a mapping of columns, one row a trade, that `pandas.DataFrame` or `polars.DataFrame` takes as it is."""
+        """Return a mapping of columns, one row a trade, that a pandas or polars DataFrame takes as it is."""
         return {
             "id": self.ids,
             "underlying": self._spread_over(lambda block: block.contract.name, object).tolist(),

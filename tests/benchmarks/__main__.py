@@ -147,7 +147,8 @@ def files(market):
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         sections = "".join(
-            f'[index.{key}]\nfamily = "{index.name[:-3]}"\nseries = {index.name[-2:]}\nquoted = "spread"\nspread = {1e4 * spread.value()}\n'
+            f'[index.{key}]\nfamily = "{index.name[:-3]}"\nseries = {index.name[-2:]}\n'
+            f'quoted = "spread"\nspread = {1e4 * spread.value()}\n'
             for key, index, spread in zip("ABCD", market.indices, market.spreads)
         )
         (folder / "market.toml").write_text(

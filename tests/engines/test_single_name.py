@@ -144,13 +144,7 @@ def test_upfront_and_standard_strikes_agree_with_monte_carlo(spread, rate, form)
         (0.01, {"upfront": paid}) if form == "upfront" else (1.1 * spread, {"coupon": 0.01, "strike_rpv01": form})
     )
     if form == "spot":
-        quoted = cds.quotedSpread(np.minimum(contract / to_expiry, 0.6 - 1e-9), rates, EXPIRY)
-        paid = (
-            to_expiry
-            * (strike - 0.01)
-            * cds.rpv01(np.minimum(quoted, 10.0), rates, EXPIRY)
-            * np.minimum(10 / quoted, 1)
-        )
+        paid = (strike - 0.01) * annuity(par, epsilon)
     for side in SIDES:
         paths = legs.annuity * np.maximum(side.value * (contract - paid), 0) / annuity(par, epsilon)
         error = paths.std() / math.sqrt(paths.size)
@@ -220,3 +214,13 @@ def test_recovery_lock_after_default_pays_the_realised_recovery():
     assert (late.NPV(), prompt.NPV()) == pytest.approx((-0.15 * rates.discount(MATURITY), -0.15))
     set_date(TODAY + 10)
     assert (late.NPV(), prompt.NPV()) == pytest.approx((-0.2 * rates.discount(MATURITY), 0))
+
+
+def test_rpv01_on_the_day_exercises_at_the_quoted_strike_on_a_steep_curve():
+    rates = flat_rates()
+    curve = cdsql.credit_curve(rates, par_spreads={"1Y": 0.01, "5Y": 0.06})
+    engine, terms = SPREAD(curve, 0.4, rates, 0.5), {"coupon": 0.01, "strike_rpv01": "spot"}
+    forward = option(engine, **terms).forwardSpread()
+    payer, receiver = (option(engine, side, forward, **terms) for side in SIDES)
+    assert payer.NPV() == pytest.approx(receiver.NPV(), abs=1e-12)
+    assert forward > 1.02 * payer.results().forward_spread

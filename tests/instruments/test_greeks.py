@@ -165,7 +165,8 @@ def test_buckets_sum_to_the_parallel_figure_and_match_single_bumps(name):
     ):
         assert sum(buckets.values()) == pytest.approx(parallel, abs=1e-6)
         for tenor, bucket in buckets.items():
-            assert bucket == pytest.approx(change(trade, [quotes[tenor]], 1e-4), rel=0.02, abs=0.5)
+            # A bucket is taken with the longer tenors already bumped, so it differs by their cross gamma.
+            assert bucket == pytest.approx(change(trade, [quotes[tenor]], 1e-4), rel=0.03, abs=0.5)
 
 
 @every_trade

@@ -23,6 +23,7 @@ def test_ois_curve_agrees_with_quantlibs_own_bootstrap(currency, today):
         ql.PiecewiseLogLinearDiscount(0, ql.NullCalendar(), helpers, ACT_365),
         cdsql.ois_curve(currency, quotes),
     )
+    assert IG.upfront(0.02, curve) == pytest.approx(IG.upfront(0.02, expected), abs=1e-12)
     for days in (3, 30, 400, 1000, 3600):
         assert curve.discount(date(today) + days) == pytest.approx(expected.discount(date(today) + days), abs=1e-11)
 
@@ -138,3 +139,16 @@ def test_factor_counts_defaults_up_to_the_date():
     assert [index.factor(TODAY - 1), index.factor(), index.factor(TODAY + 90)] == pytest.approx([1, 0.99, 0.985])
     with pytest.raises(cdsql.InputError, match="more than the whole index"):
         cdsql.CreditIndex(IG.maturity, 0.01, names=1, defaults=defaults)
+
+
+def test_our_curves_are_known_behind_a_handle_on_any_day():
+    rates = cdsql.ois_curve("USD", OIS | {"2W": 0.037, "15M": 0.034})
+    credit = cdsql.credit_curve(rates, par_spreads={"3M": 0.01, "2Y": 0.012, "6Y": 0.02})
+    handles = ql.YieldTermStructureHandle(rates), ql.DefaultProbabilityTermStructureHandle(credit)
+    engine = cdsql.StandardCdsEngine(handles[0], credit_curve=handles[1])
+    position = priced(cdsql.CdsPosition(cdsql.Payer, IG), engine)
+    for day in range(0, 100, 3):
+        set_date(TODAY + day)
+        market = position._batch().market
+        assert market.rates.quotes
+        assert market.credit.quotes

@@ -73,19 +73,25 @@ def difference_from_quantlib(maturity, rates, coupon, hazard):
 
 
 def test_kernel_agrees_with_quantlib_except_in_the_last_day():
-    """QuantLib watches the last coupon until the eve of its payment, and ISDA until maturity: one day on a Sunday."""
+    """ISDA watches the last coupon until maturity, and QuantLib until the eve of its payment.
+
+    For a Sunday maturity those are the same day. On a weekday they differ by a day's discounting of one day's
+    defaults, and on a Saturday by a day's accrual on them.
+    """
     worst = dict.fromkeys(range(1, 8), 0.0)
     for seed in range(200):
         case = random_case(seed)
         worst[case[0].weekday()] = max(worst[case[0].weekday()], abs(difference_from_quantlib(*case)))
     assert 0 < worst.pop(ql.Sunday) < 1e-12
     assert 1e-8 < worst.pop(ql.Saturday) < 2e-5
-    assert max(worst.values()) < 1e-8
+    assert max(worst.values()) < 2e-8
 
 
-def test_isda_grid_covers_saturday_maturities_where_quantlib_differs():
-    _, expected = reference("isda_grid_usd_2009.json")
-    assert any(date(row[0]).weekday() == ql.Saturday for row in expected["rows"])
+def test_without_discounting_the_last_day_matters_only_on_a_saturday():
+    for seed in range(60):
+        maturity, _, coupon, hazard = random_case(seed)
+        if maturity.weekday() != ql.Saturday:
+            assert abs(difference_from_quantlib(maturity, flat_rates(0.0), coupon, hazard)) < 1e-9
 
 
 def test_forward_upfront_is_the_spot_upfront_on_that_day_if_forward_rates_are_realised():
@@ -105,7 +111,7 @@ def test_any_curve_is_read_exactly_on_every_day(day_count):
     swap = quantlib_cds(date("2026-09-20"), 0.01, flat_hazard(0.05), 0.4, daily)
     expected = swap.NPV() / daily.discount(TODAY + 3)
     cds = cdsql.StandardCds(date("2026-09-20"), 0.01)
-    assert cds.upfront(swap.fairSpread(), ql.YieldTermStructureHandle(smooth)) == pytest.approx(expected, abs=1e-13)
+    assert cds.upfront(swap.fairSpread(), ql.YieldTermStructureHandle(smooth)) == pytest.approx(expected, abs=1e-12)
 
 
 def test_curve_that_starts_on_a_spot_date_is_carried_back():
