@@ -64,9 +64,8 @@ def implied_distribution(
     if not isinstance(engine, IndexOptionEngine | CdsOptionEngine):
         raise EngineError(f"A distribution is implied by an index or single-name option engine, not {engine!r}.")
     if spreads is None:
-        spreads = _payers(engine, underlying, expiry, np.empty(0), 0.0).slice().forward_strike() * np.geomspace(
-            0.4, 3, 300
-        )
+        forward = _payers(engine, underlying, expiry, np.empty(0), 0.0).slice().forward_strike()
+        spreads = forward * np.geomspace(0.4, 3, 300)
     spreads = np.ravel(QUOTED_SPREAD.check_all("spreads", spreads))
     cash, payers = _around(engine, underlying, expiry, spreads)
     below, above = np.diff(payers, axis=0) / np.diff(cash, axis=0)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from scipy.special import ndtr
@@ -31,6 +31,8 @@ from cdsql.market.rpv01 import ISDA, Rpv01, rpv01_of
 from cdsql.market.schedule import settlement_day
 from cdsql.market.snapshot import EVERY_EXPIRY, LiveMarket, live_quote
 from cdsql.market.units import PRICE, QUOTED_SPREAD, at_most_one, exactly_one, flag
+
+Forward: TypeAlias = Number | Mapping[Date, Number] | None
 
 _MODELS = {"lognormal-pv": lognormal_pv, "lognormal-spread": lognormal_spread, "lognormal-price": lognormal_price}
 
@@ -82,8 +84,8 @@ class IndexOptionEngine(PricingEngine):
         *,
         spread: Number | None = None,
         price: Number | None = None,
-        forward_spread: Number | Mapping[Date, Number] | None = None,
-        forward_price: Number | Mapping[Date, Number] | None = None,
+        forward_spread: Forward = None,
+        forward_price: Forward = None,
         credit_curve: DefaultCurve | None = None,
         rpv01: Rpv01 = ISDA,
         count_expiry_day: bool = False,
@@ -123,7 +125,7 @@ class IndexOptionEngine(PricingEngine):
             strike_annuity = slice.discount * quoting.annuity(
                 quoting.spread(strike_upfront) if slice.price_struck else strike
             )
-        return IndexOptionResults.of(
+        return IndexOptionResults._of(
             npv=notional * premium,
             premium=premium,
             vol=vol,

@@ -1,15 +1,18 @@
 """The three lognormal models of an index option."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any
 
-from cdsql.engines.index import IndexOptionEngine, IndexOptionResults
+from cdsql.engines.index import Forward, IndexOptionEngine, IndexOptionResults
 from cdsql.engines.volatility import Volatility
 from cdsql.formulas.lognormal_price import lognormal_price
 from cdsql.formulas.lognormal_pv import lognormal_pv
 from cdsql.formulas.lognormal_spread import lognormal_spread, mean_spread
 from cdsql.instruments.batch import Batch
+from cdsql.market.credit import DefaultCurve
+from cdsql.market.live import Number
 from cdsql.market.rates import YieldCurve
+from cdsql.market.rpv01 import ISDA, Rpv01
 from cdsql.market.snapshot import LiveMarket
 from cdsql.market.units import flag
 
@@ -18,9 +21,32 @@ class PriceStrikeEngine(IndexOptionEngine):
     """An engine that can leave a price strike undiscounted, as the paper's §3.5 prints it."""
 
     def __init__(
-        self, rates: YieldCurve, vol: Volatility, *, discount_price_strike: bool = True, **market: Any
+        self,
+        rates: YieldCurve,
+        vol: Volatility,
+        *,
+        spread: Number | None = None,
+        price: Number | None = None,
+        forward_spread: Forward = None,
+        forward_price: Forward = None,
+        credit_curve: DefaultCurve | None = None,
+        rpv01: Rpv01 = ISDA,
+        count_expiry_day: bool = False,
+        discount_price_strike: bool = True,
+        parameters: Mapping[str, Number] | None = None,
     ) -> None:
-        super().__init__(rates, vol, **market)
+        super().__init__(
+            rates,
+            vol,
+            spread=spread,
+            price=price,
+            forward_spread=forward_spread,
+            forward_price=forward_price,
+            credit_curve=credit_curve,
+            rpv01=rpv01,
+            count_expiry_day=count_expiry_day,
+            parameters=parameters,
+        )
         if not flag("discount_price_strike", discount_price_strike):
             inputs = self._market.inputs | {"discount_price_strike": False}
             self._connect(LiveMarket.of(**inputs), self._vol, self._parameters)
@@ -54,7 +80,7 @@ class LognormalSpreadIndexOptionEngine(IndexOptionEngine):
     def _results(self, batch: Batch, notional: float) -> IndexOptionResults:
         common, slice, strike = super()._results(batch, notional), batch.slice(), batch.terms.strike
         crossed = slice.factor > 0 and slice.quoting.reaches(slice.exercise_upfront(strike))
-        return LognormalSpreadResults.of(
+        return LognormalSpreadResults._of(
             **asdict(common),
             mean_spread=mean_spread(slice, common.vol) if slice.factor > 0 else None,
             exercise_spread=slice.exercise_spread(strike) if crossed else None,

@@ -77,7 +77,7 @@ class StandardCdsEngine(PricingEngine):
         slice: CdsSlice = batch.slice()
         bought = batch.terms.sign * notional
         surviving = bought * slice.factor
-        return CdsResults.of(
+        return CdsResults._of(
             npv=notional * batch.values(),
             clean_value=surviving * slice.upfront,
             accrued=-surviving * slice.accrued,

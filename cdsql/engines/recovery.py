@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cdsql.formulas.recovery_slice import RecoverySlice, vasicek_claim
+from cdsql.formulas.recovery_slice import vasicek_claim
 from cdsql.instruments.batch import Batch
 from cdsql.instruments.engine import PricingEngine
 from cdsql.instruments.recovery import RecoveryLock, RecoveryOption
@@ -48,12 +48,10 @@ class VasicekRecoveryEngine(PricingEngine):
 
     def _results(self, batch: Batch, notional: float) -> RecoveryResults:
         slice, premium = batch.slice(), float(batch.values())
-        return RecoveryResults.of(
+        return RecoveryResults._of(
             npv=notional * premium,
             premium=premium,
-            payoff_given_default=vasicek_claim(
-                RecoverySlice(slice.is_lock, 1.0, slice.mean, slice.width), batch.terms, None
-            ),
+            payoff_given_default=slice.payoff(batch.terms),
             default_claim=slice.default_claim,
             mean_recovery=slice.mean,
             width=slice.width,

@@ -87,7 +87,7 @@ class CdsOptionEngine(PricingEngine):
         running, upfront = slice.strike_parts(batch.terms)
         defaulted = slice.realised_recovery is not None
         linked = batch.model.formula is lognormal_par_spread and not defaulted and slice.default_leg > 0
-        return CdsOptionResults.of(
+        return CdsOptionResults._of(
             npv=notional * premium,
             premium=premium,
             knockout_value=premium - default_value,

@@ -72,7 +72,7 @@ class _LiveBlackVol(LiveVol):
 class _LiveSurface(LiveVol):
     def __init__(self, surface: CreditVolSurface, model: Model) -> None:
         self._surface, self._model = surface, model
-        self.follow(surface)
+        self.follow(surface._source)
 
     def freeze(self, contract: Contract, terms: Terms) -> FrozenSurface:
         return FrozenSurface(self._surface._freeze(), self._surface.strike_type == "price", self._model)

@@ -19,6 +19,7 @@ class Layout(NamedTuple):
 
     columns: Mapping[str, tuple[str, ...]]
     required: tuple[str, ...]
+    telltales: Mapping[str, frozenset[str]] = {}  # words that give away an optional column under an unknown heading
 
 
 class Heading(NamedTuple):
@@ -84,3 +85,16 @@ def headings(path: object, header: Header, layout: Layout) -> dict[str, Heading]
     if problems:
         raise FileError(*problems)
     return chosen
+
+
+def refuse_strays(path: object, header: Header, layout: Layout, rows: Sequence[Sequence[str]]) -> None:
+    """Refuse to ignore an unknown column whose first rows show it to be one that changes values."""
+    used = {heading.position for found in header.found.values() for heading in found}
+    for name in layout.telltales.keys() - header.found.keys():
+        for position, heading in enumerate(header.cells):
+            words = set(map(squeeze, {row[position] for row in rows if position < len(row)} - {heading})) - {""}
+            if position not in used and words and words <= layout.telltales[name]:
+                raise FileError(
+                    f"{path}, row {header.row + 1}: the column {heading!r} holds {' and '.join(sorted(words))}, but "
+                    f"its heading is not known. Rename it {name}, or remove it."
+                )

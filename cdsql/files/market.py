@@ -60,7 +60,7 @@ class MarketFile:
     rates: dict[str, Any]  # QuantLib curves by currency
     underlyings: dict[str, IndexMarket | NameMarket]
 
-    def spellings(self) -> dict[str, str]:
+    def _spellings(self) -> dict[str, str]:
         """Map each way to write an underlying to its key. A nickname that two indices share names neither."""
         owners: dict[str, set[str]] = {}
         for name, underlying in self.underlyings.items():
@@ -70,7 +70,7 @@ class MarketFile:
         return nicknames | {squeeze(name): name for name in self.underlyings}
 
     def __getitem__(self, name: str) -> IndexMarket | NameMarket:
-        key = self.spellings().get(squeeze(name))
+        key = self._spellings().get(squeeze(name))
         if key is None:
             hint = f" The nearest is {nearest(name, self.underlyings)}." if self.underlyings else ""
             raise InputError(f"The market file has no underlying {name!r}.{hint}")
@@ -99,11 +99,11 @@ def read_market(
     )
     content = text.decode(path, text.read_bytes(path, MAX_MARKET_BYTES), encoding)
     try:
-        document = tomllib.loads(re.sub(r"\r\n?", "\n", content))
+        document = tomllib.loads(re.sub(r"\r\n?", "\n", content).replace("\N{NO-BREAK SPACE}", " "))
     except (ValueError, RecursionError) as error:
         raise FileError(f"{path} is not valid TOML: {error}.") from None
     top = Section(str(path), "", document, ("version", "date", "rates", "index", "name"))
-    if top.content.get("version", FORMAT_VERSION) != FORMAT_VERSION:
+    if top.count("version", FORMAT_VERSION) != FORMAT_VERSION:
         raise top.error(f"this release reads format version {FORMAT_VERSION} only: upgrade cdsql.", "version")
     top.require("date", "rates")
     day = day_of("date", top.date("date"))
@@ -191,12 +191,8 @@ def _index_terms(name: str, section: Section) -> tuple[CreditIndex, tuple[str, .
     quoted = "price" if "price" in section else "spread"
     if "family" in section:
         section.require("series")
-        family, series, years = (
-            family_of(section.content["family"]),
-            section.content["series"],
-            section.content.get("years", 5),
-        )
-        standard = CreditIndex.standard(family, series, years=years, names=section.content.get("names"))
+        family, series, years = family_of(section.content["family"]), section.count("series"), section.count("years", 5)
+        standard = CreditIndex.standard(family, series, years=years, names=section.count("names"))
         terms = {key: getattr(standard, key) for key in _TERMS}
         quoted = "price" if FAMILIES[family].price_quoted else "spread"
         tenors = (f"{years}Y", *[""] * (years == 5))
@@ -212,7 +208,8 @@ def _index_terms(name: str, section: Section) -> tuple[CreditIndex, tuple[str, .
         "maturity": section.date("maturity"),
         "coupon": section.number("coupon", measures.COUPON),
         "recovery": section.number("recovery", measures.RECOVERY),
-        **{key: section.content.get(key) for key in ("names", "currency")},
+        "names": section.count("names"),
+        "currency": section.content.get("currency"),
     }
     terms |= {key: value for key, value in given.items() if value is not None}
     defaults = [_default(each) for each in section.tables("defaults", _DEFAULT_KEYS)]

@@ -82,6 +82,11 @@ class Section:
         items = Section(self._file, self._path(key), {str(i): x for i, x in enumerate(self._list(key), start=1)})
         return [items.number(item, measure) for item in items]
 
+    def count(self, key: str, default: int | None = None) -> Any:
+        """Read a whole number, which may stand in quotation marks."""
+        value = self.content.get(key, default)
+        return int(value) if isinstance(value, str) and value.strip().isdecimal() and len(value) < 20 else value
+
     def date(self, key: str) -> Any:
         return self.get(key, one_date)
 

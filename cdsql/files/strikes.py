@@ -16,7 +16,7 @@ EXPIRY = ("expiry date", "expiration", "expiration date", "option expiry")
 
 def read_underlyings(table: Table, market: MarketFile) -> Any:
     """Return each row's key in the market file."""
-    names = table.words("underlying", market.spellings())
+    names = table.words("underlying", market._spellings())
     table.require("underlying", names == "", "an index or name of the market file")
     return names
 

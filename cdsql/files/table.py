@@ -6,7 +6,7 @@ import gc
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -15,13 +15,14 @@ from cdsql.errors import FileError
 from cdsql.files import text
 from cdsql.files.delimited import delimited_rows
 from cdsql.files.dialect import Dialect
-from cdsql.files.header import Header, Layout, headings
+from cdsql.files.header import Header, Layout, headings, refuse_strays
 from cdsql.files.spellings import BLANKS, nearest, squeeze
 from cdsql.files.workbook import workbook_rows
 from cdsql.formulas.arrays import Mask, Positions
 from cdsql.risk.columns import factorise
 
 _CHUNK = 2_000
+_SAMPLE = 100
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
@@ -41,8 +42,10 @@ class Table:
         self.headings = headings(path, header, layout)
         self.cells: dict[str, list[str]] = {name: [] for name in self.headings}
         self.rows: list[int] = []  # the number of each row, as a spreadsheet shows it
+        first_rows = list(islice(rows, _SAMPLE))
+        refuse_strays(path, header, layout, first_rows)
         with _collector_paused():
-            self._fill(header, rows)
+            self._fill(header, chain(first_rows, rows))
         if not self.rows:
             raise FileError(f"{path} has a header but no rows.")
 

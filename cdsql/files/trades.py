@@ -40,7 +40,7 @@ _LAYOUT = Layout(
         "strike": (),
         "strike_type": (),
         "notional": ("nominal", "size", "amount"),
-        "side": ("buy/sell", "b/s", "direction", "long/short", "position"),
+        "side": ("buy/sell", "buy or sell", "b/s", "direction", "long/short", "position"),
         "vol": ("volatility", "implied vol", "implied volatility"),
         "trade_date": (),
         "maturity": ("maturity date",),
@@ -51,6 +51,7 @@ _LAYOUT = Layout(
         "currency": ("ccy",),
     },
     required=("id", "underlying", "notional"),
+    telltales={"side": frozenset(("buy", "sell", "bought", "sold", "long", "short"))},
 )
 
 

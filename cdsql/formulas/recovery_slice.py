@@ -16,11 +16,15 @@ class RecoverySlice(Slice):
     mean: float
     width: float
 
+    def payoff(self, terms: Terms) -> Floats:
+        """Return the mean payoff given default."""
+        if self.is_lock:
+            return self.mean - terms.strike
+        return recovery_option(terms.sign, self.mean, self.width, terms.strike)
+
     def value(self, model: Model, terms: Terms, vol: Floats) -> Floats:
         return model(self, terms, vol)
 
 
 def vasicek_claim(slice: RecoverySlice, terms: Terms, vol: Floats) -> Floats:
-    if slice.is_lock:
-        return slice.default_claim * (slice.mean - terms.strike)
-    return slice.default_claim * recovery_option(terms.sign, slice.mean, slice.width, terms.strike)
+    return slice.default_claim * slice.payoff(terms)

@@ -44,6 +44,11 @@ class PricingEngine(ABC):
     def __init__(self, market: LiveMarket, vol: Any, parameters: Mapping[str, Number]) -> None:
         if not hasattr(self, "formula"):
             raise InputError(f"{type(self).__name__} has no formula: subclass it and define one.")
+        if parameters:
+            try:
+                inspect.signature(self.formula).bind("slice", "terms", "vol", **parameters)
+            except TypeError as error:
+                raise InputError(f"parameters do not fit the formula of {type(self).__name__}: {error}.") from None
         live = {name: number(name, value, self._domains.get(name, NUMBER)) for name, value in parameters.items()}
         self._connect(market, vol, live)
 

@@ -1,7 +1,7 @@
 """The base of every record that prints as a table."""
 
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 
 @dataclass(frozen=True)
@@ -17,8 +17,12 @@ class Results(Record):
 
     npv: float
 
+    if TYPE_CHECKING:  # the other fields depend on the engine, which a type checker cannot know
+
+        def __getattr__(self, name: str) -> Any: ...
+
     @classmethod
-    def of(cls, **figures: Any) -> Self:
+    def _of(cls, **figures: Any) -> Self:
         """Build results from NumPy scalars, as plain floats."""
         plain = {name: x if x is None or isinstance(x, bool) else float(x) + 0.0 for name, x in figures.items()}
         return cls(**plain)  # type: ignore[arg-type]

@@ -10,7 +10,7 @@ from cdsql.formulas.cds_slice import CdsSlice
 from cdsql.formulas.curve import Curve
 from cdsql.formulas.name_slice import NameSlice
 from cdsql.formulas.quoting import IsdaQuoting
-from cdsql.formulas.recovery_slice import RecoverySlice, vasicek_claim
+from cdsql.formulas.recovery_slice import RecoverySlice
 from cdsql.formulas.slice import Terms
 from cdsql.market.contract import Contract, OptionContract
 from cdsql.market.default import Event
@@ -142,15 +142,8 @@ class RecoveryContract(_OnName):
 
     def paid(self, before: Market, after: Market, terms: Terms) -> Floats:
         default = _default(after)
-        if (
-            self.pay_at_default
-            and default
-            and default.is_settled(after.known_day) > default.is_settled(before.known_day)
-        ):
-            return vasicek_claim(
-                RecoverySlice(self.is_lock, 1.0, default.recovery_on(after.known_day), 0.0), terms, None
-            )
-        return 0.0
+        settles = default and default.is_settled(after.known_day) and not default.is_settled(before.known_day)
+        return self.slice(after).payoff(terms) if self.pay_at_default and settles else 0.0
 
     def cut(self, market: Market) -> RecoverySlice:
         rates, survival = market.rates.curve, _survival(market)

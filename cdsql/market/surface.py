@@ -26,7 +26,7 @@ class Quotes(NamedTuple):
     anchor: float | None  # the forward that the strikes move with, if they do
 
 
-class CreditVolSurface(Source):
+class CreditVolSurface:
     """Volatilities by expiry and strike: `{expiry: {strike: vol}}`, where a vol may be a live quote.
 
     `model` is the model that the vols are quoted in: "lognormal-pv", "lognormal-spread", "lognormal-price", or an
@@ -50,6 +50,7 @@ class CreditVolSurface(Source):
         self._sticky = one_of("sticky", sticky, ("strike", "moneyness"))
         domain = STRIKE_DOMAINS[strike_type]
         self._rows: dict[int, dict[float, Any]] = {}
+        self._source = Source()  # notified when any quote moves
         for day, row in by_day("quotes", quotes).items():
             if not isinstance(row, Mapping) or not row:
                 raise InputError(f"The quotes for {date_of(day)} must map at least one strike to a vol.")
@@ -58,7 +59,7 @@ class CreditVolSurface(Source):
                 k: number(f"vol[{date_of(day)}][{k:g}]", strikes[k], _QUOTED_VOL) for k in sorted(strikes)
             }
             for vol in self._rows[day].values():
-                self.follow(vol)
+                self._source.follow(vol)
         self._anchors: dict[int, float] = {}
         if sticky == "moneyness":
             anchors = {} if forwards is None else by_day("forwards", forwards)
@@ -68,6 +69,7 @@ class CreditVolSurface(Source):
                 )
             self._anchors = {day: domain.check("forwards", forward) for day, forward in anchors.items()}
         self._frozen: tuple[Quotes, ...] = ()
+        self._frozen_at = -1
 
     @property
     def model(self) -> Any:
@@ -86,12 +88,10 @@ class CreditVolSurface(Source):
         return {ql.Date(row.expiry): dict(zip(row.strikes, row.vols)) for row in self._freeze()}
 
     def _freeze(self) -> tuple[Quotes, ...]:
-        if not self._frozen:
+        if self._frozen_at != self._source.changed:
             self._frozen = tuple(
                 Quotes(day, tuple(row), tuple(map(read, row.values())), self._anchors.get(day))
                 for day, row in self._rows.items()
             )
+            self._frozen_at = self._source.changed
         return self._frozen
-
-    def forget(self) -> None:
-        self._frozen = ()

@@ -1,5 +1,6 @@
 """Time cdsql beside its baselines in one run: `python -m tests.benchmarks [loops books quotes scenarios ...]`."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -143,6 +144,22 @@ def growth(market):
     )
 
 
+def churn(market):
+    """Read resident memory, which unlike `tracemalloc` includes QuantLib's. It needs Linux."""
+
+    def resident_after(count):
+        for _ in range(count // 1000):
+            for option in market.options(PV, 1000):
+                option.asQuantLib().NPV()
+        gc.collect()
+        return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+    if sys.platform == "linux":
+        first, last = resident_after(10_000), resident_after(100_000)
+        title = "memory after 100,000 options are made, priced, bridged and dropped"
+        row(title, f"{last:.1f} MB", f"before: {first:.1f} MB", f"{last / first:.3f} ×", "flat", last - first < 2)
+
+
 def files(market):
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
@@ -211,6 +228,6 @@ def start_up(_):
 
 if __name__ == "__main__":
     print("| Job | cdsql | Baseline | Ratio | Target | |\n| --- | --- | --- | --- | --- | --- |")
-    for benchmark in (loops, books, quotes, scenarios, growth, files, start_up):
+    for benchmark in (churn, loops, books, quotes, scenarios, growth, files, start_up):
         if benchmark.__name__ in sys.argv[1:] or not sys.argv[1:]:
             benchmark(Market())

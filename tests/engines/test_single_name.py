@@ -224,3 +224,11 @@ def test_rpv01_on_the_day_exercises_at_the_quoted_strike_on_a_steep_curve():
     payer, receiver = (option(engine, side, forward, **terms) for side in SIDES)
     assert payer.NPV() == pytest.approx(receiver.NPV(), abs=1e-12)
     assert forward > 1.02 * payer.results().forward_spread
+
+
+def test_recovery_paid_at_its_auction_is_cash_and_not_a_loss_of_value():
+    default = cdsql.Default(TODAY - 5, 0.1, auction_date=TODAY + 1, estimate=0.15)
+    engine = cdsql.VasicekRecoveryEngine(flat_hazard(0.05), LAW, flat_rates(), default=default)
+    lock = priced(cdsql.RecoveryLock(0.3, MATURITY, pay_at="default"), engine)
+    run = cdsql.history(lock, spreads={TODAY: 0.03, TODAY + 2: 0.03})
+    assert (run.value[1], run.cash[1], run.default_pnl[1]) == pytest.approx((0, -0.2, -0.05))

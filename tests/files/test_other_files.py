@@ -20,6 +20,7 @@ BY_TERMS = 'maturity = 2030-12-20\ncoupon = 500\nrecovery = 30\nnames = 100\ncur
         MARKET.encode("utf-8-sig"),
         MARKET.encode("utf-16"),
         MARKET.replace("\n", "\r\n"),
+        MARKET.replace("series = 45", 'series =\N{NO-BREAK SPACE}"45"'),
         "version = 1\n" + MARKET.replace("spread = 50.5", 'Spread = "50.5bp"').replace("2025-12-22", '"22-Dec-25"'),
         MARKET.replace('family = "CDX.NA.HY"\nseries = 45', BY_TERMS),
     ],

@@ -146,6 +146,7 @@ def test_wrong_or_missing_engine_lists_those_that_fit():
         ),
         (lambda: cdsql.StandardCds(MATURITY, 0.01, recovery=40), r"did you mean 0\.4\?"),
         (lambda: PV(flat_rates(), 44.4, spread=0.005), r"did you mean 0\.444"),
+        (lambda: PV(flat_rates(), 0.4, spread=0.005, parameters={"beta": 1}), "do not fit the formula.*beta"),
         (lambda: PV(flat_rates(), 0.4), "Give spread or price"),
         (lambda: PV(flat_rates(), 0.4, spread=0.005, price=102), "only one of spread and price"),
         (lambda: PV(0.03, 0.4, spread=0.005), "not a QuantLib yield curve"),
