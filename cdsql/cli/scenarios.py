@@ -50,6 +50,8 @@ def execute(job: Job) -> None:
         raise InputError("Give a grid of moves or --history, not both.")
     if options.table == "tail" and not options.history:
         raise InputError("VaR and expected shortfall need --history: a grid has no probabilities.")
+    axes = axes or _USUAL_GRID
+    past = read_history(options.history, job.market, job.dialect, skip=job.skip) if options.history else {}
     with ExitStack() as stack:
         run = {
             "executor": _executor(stack, options),
@@ -57,7 +59,7 @@ def execute(job: Job) -> None:
             "progress": sys.stderr.isatty(),
         }
         while True:
-            scenarios = _historical(job, book) if options.history else scenario_grid(**axes or _USUAL_GRID)
+            scenarios = _historical(job, book, past) if options.history else scenario_grid(**axes)
             try:
                 results = run_scenarios(book, scenarios, **run)
                 break
@@ -68,7 +70,7 @@ def execute(job: Job) -> None:
                 book = book.without(error.failures)
     totals = results.columns()
     if not options.history:
-        totals = _moves(scenarios, axes or _USUAL_GRID) | {name: totals[name] for name in list(totals)[1:]}
+        totals = _moves(scenarios, axes) | {name: totals[name] for name in list(totals)[1:]}
     tables = {"scenarios": totals}
     if options.history and options.table in (None, "tail"):
         tables["tail"] = _tail(results, options.confidence)
@@ -117,9 +119,8 @@ def _tail(results: ScenarioResults, percent: float) -> dict[str, list[Any]]:
     return columns_of("currency confidence_pct value_at_risk expected_shortfall", rows)
 
 
-def _historical(job: Job, book: Book) -> list[Scenario]:
+def _historical(job: Job, book: Book, found: dict[str, Levels]) -> list[Scenario]:
     path, names = job.options.history, book.totals()["underlying"]
-    found = read_history(path, job.market, job.dialect, skip=job.skip)
     if missing := [name for name in names if name not in found]:
         raise InputError(f"{path} has no history of {', '.join(missing)}, whose risk would be left out.")
     spreads = {name: _spreads(job, name, found[name]) for name in names}
