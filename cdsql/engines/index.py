@@ -76,6 +76,7 @@ class IndexOptionEngine(PricingEngine):
     """
 
     prices = (IndexOption, PriceQuotedIndexOption)
+    _discount_price_strike = True
 
     def __init__(
         self,
@@ -96,7 +97,7 @@ class IndexOptionEngine(PricingEngine):
             credit=None if credit_curve is None else live_credit(credit_curve),
             rpv01=rpv01_of(rpv01),
             vol_days=int(flag("count_expiry_day", count_expiry_day)),
-            discount_price_strike=True,
+            discount_price_strike=self._discount_price_strike,
             **live_quote(*exactly_one(spread=spread, price=price)),
             **_live_forwards(*at_most_one(forward_spread=forward_spread, forward_price=forward_price)),
         )

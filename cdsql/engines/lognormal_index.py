@@ -13,7 +13,6 @@ from cdsql.market.credit import DefaultCurve
 from cdsql.market.live import Number
 from cdsql.market.rates import YieldCurve
 from cdsql.market.rpv01 import ISDA, Rpv01
-from cdsql.market.snapshot import LiveMarket
 from cdsql.market.units import flag
 
 
@@ -35,6 +34,7 @@ class PriceStrikeEngine(IndexOptionEngine):
         discount_price_strike: bool = True,
         parameters: Mapping[str, Number] | None = None,
     ) -> None:
+        self._discount_price_strike = flag("discount_price_strike", discount_price_strike)
         super().__init__(
             rates,
             vol,
@@ -47,9 +47,6 @@ class PriceStrikeEngine(IndexOptionEngine):
             count_expiry_day=count_expiry_day,
             parameters=parameters,
         )
-        if not flag("discount_price_strike", discount_price_strike):
-            inputs = self._market.inputs | {"discount_price_strike": False}
-            self._connect(LiveMarket.of(**inputs), self._vol, self._parameters)
 
 
 class LognormalPvIndexOptionEngine(PriceStrikeEngine):
