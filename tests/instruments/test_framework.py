@@ -235,7 +235,7 @@ def test_options_created_priced_bridged_and_dropped_leave_memory_flat():
 
     tracemalloc.start()
     try:
-        settled = churn(300)
+        settled = churn(2000)  # long enough for the tables of weak references to reach their size
         assert churn(2000) - settled < 20_000
     finally:
         tracemalloc.stop()
