@@ -75,10 +75,10 @@ def execute(job: Job) -> None:
         market = read_market(Path(scratch, "market.toml"), set_evaluation_date=True, rpv01="pade")
         book = read_trades(Path(scratch, "trades.csv"), market)
     published, premiums = np.array([float(premium) for _, premium in _trades().values()]), 1e4 * book.premiums()
-    differences = premiums - published
+    differences, columns = premiums - published, book.columns()
     job.emit(
         trades={
-            **{name: book.columns()[name] for name in ("id", "currency", "npv")},
+            **{name: columns[name] for name in ("id", "currency", "npv")},
             "premium_bp": premiums,
             "published_bp": published,
             "difference_bp": differences,

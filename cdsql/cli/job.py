@@ -93,7 +93,7 @@ class Job:
         self._format = self.option("format") or (output.format_of(path) if path else "table")
         if self._format == "xlsx" and not path:
             raise InputError("--format xlsx needs --output FILE.")
-        if self.option("plot") and _suffix(self.options.plot) not in _PICTURES:
+        if self.option("plot") and output.suffix_of(self.options.plot) not in _PICTURES:
             raise InputError(f"--plot {self.options.plot} must end in .png, .svg or .pdf.")
 
     def option(self, name: str) -> Any:
@@ -172,12 +172,8 @@ class Job:
             if len(figures) > 1:
                 path = path.with_stem(f"{path.stem}-{''.join(filter(str.isalnum, label))}")
             with output.replacing(path, self.inputs) as file:
-                figure.savefig(file, format=_suffix(path), dpi=110)
+                figure.savefig(file, format=output.suffix_of(path), dpi=110)
             print(f"cdsql: drew {path}", file=sys.stderr)
-
-
-def _suffix(path: str | Path) -> str:
-    return Path(path).suffix.lower().removeprefix(".")
 
 
 def columns_of(names: str, rows: Any) -> dict[str, list[Any]]:

@@ -38,8 +38,12 @@ def write_table(columns: Columns, path: FilePath, *, inputs: Iterable[FilePath] 
         write_tables({"table": columns}, format_of(path), file)
 
 
+def suffix_of(path: FilePath) -> str:
+    return Path(path).suffix.lower().removeprefix(".")
+
+
 def format_of(path: FilePath) -> str:
-    suffix = Path(path).suffix.lower().removeprefix(".")
+    suffix = suffix_of(path)
     if suffix not in FORMATS:
         raise FileError(f"{path} does not end in .csv, .json or .xlsx, so its format is not known.")
     return suffix

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from cdsql.formulas.arrays import Floats
-from cdsql.formulas.slice import Model, Slice, Terms
+from cdsql.formulas.slice import Slice, Terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +25,6 @@ class CdsSlice(Slice):
     @property
     def clean_value(self) -> Floats:
         return self.discount * self.factor * self.upfront
-
-    def value(self, model: Model, terms: Terms, vol: Floats) -> Floats:
-        return model(self, terms, vol)
 
 
 def dirty_value(slice: CdsSlice, terms: Terms, vol: Floats) -> Floats:

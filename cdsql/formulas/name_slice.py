@@ -49,7 +49,9 @@ class NameSlice(OptionSlice):
         """
         running, upfront = self.strike_parts(terms)
         if self.strike_at_spot:
-            upfront = (terms.strike - running) * self.settlement_discount * self.quoting.annuity(self.cached(_quoted))
+            upfront = (
+                (terms.strike - running) * self.settlement_discount * self.quoting.annuity(self.cached(_forward_strike))
+            )
         return running * self.annuity + upfront * self.risky_discount
 
     def default_value(self, terms: Terms) -> Floats:
@@ -84,7 +86,7 @@ class NameSlice(OptionSlice):
 
     def forward_strike(self) -> float:
         self._require_alive("forward spread")
-        return self.strike_worth(self.default_leg)
+        return self.cached(_forward_strike)
 
     def fresh_strike(self, terms: Terms, price_struck: bool) -> Floats:
         return at_least(self.strike_leg(terms) / self.annuity, 1e-12)
@@ -107,5 +109,5 @@ class NameSlice(OptionSlice):
             raise InputError(f"The name has defaulted, so it has no {what}.")
 
 
-def _quoted(slice: NameSlice) -> float:
+def _forward_strike(slice: NameSlice) -> float:
     return slice.strike_worth(slice.default_leg)

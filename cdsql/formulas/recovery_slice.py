@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from cdsql.formulas.arrays import Floats
-from cdsql.formulas.slice import Model, Slice, Terms
+from cdsql.formulas.slice import Slice, Terms
 from cdsql.formulas.vasicek import recovery_option
 
 
@@ -21,9 +21,6 @@ class RecoverySlice(Slice):
         if self.is_lock:
             return self.mean - terms.strike
         return recovery_option(terms.sign, self.mean, self.width, terms.strike)
-
-    def value(self, model: Model, terms: Terms, vol: Floats) -> Floats:
-        return model(self, terms, vol)
 
 
 def vasicek_claim(slice: RecoverySlice, terms: Terms, vol: Floats) -> Floats:

@@ -38,12 +38,12 @@ class Model(NamedTuple):
         return self.formula(slice, terms, vol)
 
 
-class Slice(ABC):
+class Slice:
     """One underlying at one expiry, as plain numbers. Values are today's, per unit of notional."""
 
-    @abstractmethod
     def value(self, model: Model, terms: Terms, vol: Floats) -> Floats:
-        """Value trades under a model, adding whatever does not depend on the model."""
+        """Value trades under a model. A subclass adds whatever does not depend on the model."""
+        return model(self, terms, vol)
 
     def cached(self, function: Callable[[Self], T]) -> T:
         """Return `function(self)`, computed once: the place for a calibration that all strikes share."""
@@ -56,7 +56,7 @@ class Slice(ABC):
         return {}
 
 
-class OptionSlice(Slice):
+class OptionSlice(Slice, ABC):
     """A slice on which options are struck."""
 
     time: float  # the years over which volatility runs

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Any, ClassVar
+from typing import Any
 
 import QuantLib as ql
 
@@ -21,6 +21,7 @@ from cdsql.market.contract import Contract
 from cdsql.market.dates import date_of
 from cdsql.market.live import Source, Trigger, clock, today
 from cdsql.market.units import NUMBER, REALISED_RECOVERY, Domain
+from cdsql.market.value import Shown
 
 _NEVER = -1
 
@@ -41,10 +42,9 @@ def has_expired(last_day: int) -> bool:
     return last_day < day or (last_day == day and not ql.Settings.instance().includeReferenceDateEvents)
 
 
-class Instrument:
+class Instrument(Shown):
     """Terms that never change, and a value that is worked out when asked for and kept until the market moves."""
 
-    _shown: ClassVar[tuple[str, ...]]
     _domains: Mapping[str, Domain] = MappingProxyType({})  # of the strike and the upfront
     _engine: PricingEngine | None = None
     _trigger: Trigger | None = None
@@ -57,10 +57,6 @@ class Instrument:
         checked = {name: domain.check(name, amounts[name]) for name, domain in self._domains.items()}
         self._terms = Terms(sign, checked.get("strike", 0.0), checked.get("upfront", 0.0))
         self._notional = NUMBER.check("notional", notional)
-
-    def __repr__(self) -> str:
-        shown = ((name, getattr(self, name)) for name in self._shown)
-        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in shown if value is not None)})"
 
     @property
     def notional(self) -> float:
