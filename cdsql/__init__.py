@@ -1,33 +1,88 @@
-"""Options on credit default swaps, on QuantLib, after R. J. Martin's "A CDS Option Miscellany".
+"""Options on credit default swaps, on QuantLib, after R. J. Martin's "A CDS Option Miscellany"."""
 
-The public names load on first use, in two parts, so that a script which only values trades never loads the rest.
-"""
+from cdsql import files as files
+from cdsql import plots as plots
+from cdsql.calibration.distribution import implied_distribution, tail_diagnostic
+from cdsql.calibration.strip import OptionQuote
+from cdsql.calibration.stripping import strip_volatility
+from cdsql.conventions.default import Default
+from cdsql.conventions.rpv01 import FlatRpv01, IsdaRpv01, PadeRpv01
+from cdsql.engines.index import IndexOptionEngine
+from cdsql.engines.lognormal_index import (
+    LognormalPriceIndexOptionEngine,
+    LognormalPvIndexOptionEngine,
+    LognormalSpreadIndexOptionEngine,
+)
+from cdsql.engines.position import StandardCdsEngine
+from cdsql.engines.recovery import VasicekRecoveryEngine
+from cdsql.engines.single_name import CdsOptionEngine, LognormalPvCdsOptionEngine, LognormalSpreadCdsOptionEngine
+from cdsql.engines.skew import MertonIndexOptionEngine, VarianceGammaIndexOptionEngine
+from cdsql.errors import BookError, EngineError, Error, FileError, InputError
+from cdsql.instruments.cds_option import KnockoutCdsOption, NoKnockoutUpfrontOption
+from cdsql.instruments.index_option import IndexOption, PriceQuotedIndexOption
+from cdsql.instruments.position import CdsPosition
+from cdsql.instruments.recovery import RecoveryLock, RecoveryOption
+from cdsql.instruments.sides import Call, Payer, Put, Receiver
+from cdsql.market.cds import CreditIndex, StandardCds
+from cdsql.market.credit import credit_curve
+from cdsql.market.factor_recovery import FactorRecoveryModel
+from cdsql.market.rates import ois_curve
+from cdsql.market.recovery import VasicekRecovery
+from cdsql.market.surface import CreditVolSurface
+from cdsql.risk.book import Book
+from cdsql.risk.history import history
+from cdsql.risk.scenario import Scenario, historical_scenarios, scenario_grid
+from cdsql.risk.scenario_run import run_scenarios
 
-from importlib import import_module as _import_module
-from typing import TYPE_CHECKING
+__version__ = "0.2.0"
 
-__version__ = "0.1.0"
-
-_PARTS = ("cdsql._pricing", "cdsql._analysis")
-
-if TYPE_CHECKING:
-    from cdsql._analysis import *  # noqa: F403
-    from cdsql._pricing import *  # noqa: F403
-else:
-
-    def __getattr__(name: str) -> object:
-        if name == "__all__":
-            return sorted(public for part in _PARTS for public in _import_module(part).__all__)
-        if name in ("files", "plots"):
-            return _import_module(f"cdsql.{name}")
-        for part in map(_import_module, () if name.startswith("_") else _PARTS):
-            if name in part.__all__:
-                globals()[name] = getattr(part, name)
-                return globals()[name]
-        raise AttributeError(f"module 'cdsql' has no attribute {name!r}")
-
-    def __dir__() -> list[str]:
-        return [*__getattr__("__all__"), "files", "plots"]
-
-
-del TYPE_CHECKING
+__all__ = [
+    "Book",
+    "BookError",
+    "Call",
+    "CdsOptionEngine",
+    "CdsPosition",
+    "CreditIndex",
+    "CreditVolSurface",
+    "Default",
+    "EngineError",
+    "Error",
+    "FactorRecoveryModel",
+    "FileError",
+    "FlatRpv01",
+    "IndexOption",
+    "IndexOptionEngine",
+    "InputError",
+    "IsdaRpv01",
+    "KnockoutCdsOption",
+    "LognormalPriceIndexOptionEngine",
+    "LognormalPvCdsOptionEngine",
+    "LognormalPvIndexOptionEngine",
+    "LognormalSpreadCdsOptionEngine",
+    "LognormalSpreadIndexOptionEngine",
+    "MertonIndexOptionEngine",
+    "NoKnockoutUpfrontOption",
+    "OptionQuote",
+    "PadeRpv01",
+    "Payer",
+    "PriceQuotedIndexOption",
+    "Put",
+    "Receiver",
+    "RecoveryLock",
+    "RecoveryOption",
+    "Scenario",
+    "StandardCds",
+    "StandardCdsEngine",
+    "VarianceGammaIndexOptionEngine",
+    "VasicekRecovery",
+    "VasicekRecoveryEngine",
+    "credit_curve",
+    "historical_scenarios",
+    "history",
+    "implied_distribution",
+    "ois_curve",
+    "run_scenarios",
+    "scenario_grid",
+    "strip_volatility",
+    "tail_diagnostic",
+]

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from cdsql.engines.distribution import implied_distribution
+from cdsql.calibration.distribution import implied_distribution
+from cdsql.conventions.dates import Date, by_day, date_of
 from cdsql.errors import Error, InputError
-from cdsql.formulas.slice import Terms
+from cdsql.formulas.slices.base import Terms
 from cdsql.market.cds import StandardCds
-from cdsql.market.dates import Date, by_day, date_of
 from cdsql.risk.scenario import MOVES
 from cdsql.risk.scenario_results import ScenarioResults
 

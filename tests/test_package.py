@@ -17,11 +17,15 @@ PACKAGE = Path(cdsql.__file__).parent
 LAYERS = [
     {"errors"},
     {"formulas"},
+    {"conventions"},
     {"market"},
+    {"valuation"},
     {"instruments"},
     {"engines"},
+    {"calibration"},
     {"risk"},
-    {"files", "plots", "_pricing", "_analysis"},
+    {"files", "plots"},
+    {"report"},
     {"__init__"},
     {"cli", "__main__"},
 ]

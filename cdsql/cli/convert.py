@@ -6,11 +6,11 @@ import numpy as np
 
 from cdsql.cli.job import Job, add_market, add_output, typed
 from cdsql.errors import InputError
-from cdsql.files import measures
-from cdsql.files.dates import one_date
-from cdsql.files.numbers import one_number
+from cdsql.files.tables import measures
+from cdsql.files.tables.dates import one_date
+from cdsql.files.tables.numbers import one_number
 from cdsql.files.underlyings import RPV01S, IndexMarket
-from cdsql.formulas.index_slice import price_of_upfront, upfront_of_price
+from cdsql.formulas.slices.index import price_of_upfront, upfront_of_price
 from cdsql.market.cds import StandardCds
 
 

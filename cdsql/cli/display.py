@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from cdsql.files.output import Columns
-from cdsql.instruments.greeks import AMOUNTS
+from cdsql.valuation.greeks import AMOUNTS
 
 _IN_CURRENCY = ("npv", *AMOUNTS)
 

@@ -6,11 +6,11 @@ from functools import partial
 from typing import Any
 
 from cdsql.cli.job import Job, add_book, add_output, columns_of
+from cdsql.conventions.dates import date_of
 from cdsql.errors import InputError
 from cdsql.files.history import Levels, read_history
 from cdsql.instruments.instrument import Instrument
 from cdsql.instruments.option import Option
-from cdsql.market.dates import date_of
 from cdsql.risk.history import History, history
 
 

@@ -11,8 +11,8 @@ from typing import Any
 from cdsql.cli.display import as_text
 from cdsql.errors import FileError, InputError
 from cdsql.files import output
-from cdsql.files.dialect import DATE_ORDERS, DECIMAL_MARKS, Dialect
 from cdsql.files.market import MarketFile, read_market
+from cdsql.files.tables.dialect import DATE_ORDERS, DECIMAL_MARKS, Dialect
 from cdsql.files.trades import checked_trades
 from cdsql.files.underlyings import INDEX_ENGINES, NAME_ENGINES, RPV01S, IndexMarket
 from cdsql.risk.book import Book

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from cdsql.cli.job import Job, add_market, add_output, columns_of, typed
+from cdsql.conventions.dates import date_of
 from cdsql.errors import InputError
-from cdsql.files import measures
-from cdsql.files.dates import one_date
-from cdsql.files.numbers import one_number
+from cdsql.files.tables import measures
+from cdsql.files.tables.dates import one_date
+from cdsql.files.tables.numbers import one_number
 from cdsql.files.underlyings import IndexMarket
 from cdsql.instruments.index_option import IndexOption, PriceQuotedIndexOption
 from cdsql.instruments.position import CdsPosition
 from cdsql.instruments.sides import Payer, Receiver
-from cdsql.market.dates import date_of
 from cdsql.market.live import today
 from cdsql.market.surface import CreditVolSurface
 from cdsql.plots import volatility_figure

@@ -8,12 +8,12 @@ from contextlib import ExitStack
 from typing import Any
 
 from cdsql.cli.job import Job, add_book, add_output, columns_of, typed
+from cdsql.conventions.units import whole_number
 from cdsql.errors import BookError, Error, InputError
-from cdsql.files import measures
 from cdsql.files.history import Levels, read_history
-from cdsql.files.numbers import one_number
-from cdsql.formulas.index_slice import upfront_of_price
-from cdsql.market.units import whole_number
+from cdsql.files.tables import measures
+from cdsql.files.tables.numbers import one_number
+from cdsql.formulas.slices.index import upfront_of_price
 from cdsql.plots import heat_map
 from cdsql.risk.book import Book
 from cdsql.risk.scenario import MOVES, Scenario, historical_scenarios, scenario_grid

@@ -4,13 +4,13 @@ import argparse
 import sys
 from functools import partial
 
+from cdsql.calibration.strip import Strip
+from cdsql.calibration.stripping import strip_volatility
 from cdsql.cli.job import Job, add_dialect, add_market, add_output, columns_of, typed
-from cdsql.engines.strip import Strip
-from cdsql.engines.stripping import strip_volatility
-from cdsql.files import measures
-from cdsql.files.numbers import one_number
 from cdsql.files.quotes import Quotes, read_quotes
 from cdsql.files.surface import surface_toml
+from cdsql.files.tables import measures
+from cdsql.files.tables.numbers import one_number
 from cdsql.plots import volatility_figure
 
 

@@ -9,28 +9,28 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from scipy.special import ndtr
 
-from cdsql.engines.volatility import Volatility, live_vol
+from cdsql.conventions.dates import Date, by_day
+from cdsql.conventions.rpv01 import ISDA, Rpv01, rpv01_of
+from cdsql.conventions.schedule import settlement_day
+from cdsql.conventions.units import PRICE, QUOTED_SPREAD, at_most_one, exactly_one, flag
 from cdsql.errors import InputError
-from cdsql.formulas.black import d_plus, normal_density
-from cdsql.formulas.implied_vol import implied_vol
-from cdsql.formulas.index_slice import IndexSlice, price_of_upfront
-from cdsql.formulas.lognormal_price import lognormal_price
-from cdsql.formulas.lognormal_pv import lognormal_pv
-from cdsql.formulas.lognormal_spread import lognormal_spread
-from cdsql.instruments.batch import Batch
-from cdsql.instruments.engine import PricingEngine
+from cdsql.formulas.models.black import d_plus, normal_density
+from cdsql.formulas.models.lognormal_price import lognormal_price
+from cdsql.formulas.models.lognormal_pv import lognormal_pv
+from cdsql.formulas.models.lognormal_spread import lognormal_spread
+from cdsql.formulas.slices.index import IndexSlice, price_of_upfront
+from cdsql.formulas.volatility.implied_vol import implied_vol
 from cdsql.instruments.index_option import IndexOption, PriceQuotedIndexOption
-from cdsql.instruments.results import Results
 from cdsql.market.cds import CreditIndex, reference_of
 from cdsql.market.credit import DefaultCurve, live_credit
-from cdsql.market.dates import Date, by_day
-from cdsql.market.index_contract import IndexContract
 from cdsql.market.live import Number, number
 from cdsql.market.rates import YieldCurve, live_rates
-from cdsql.market.rpv01 import ISDA, Rpv01, rpv01_of
-from cdsql.market.schedule import settlement_day
 from cdsql.market.snapshot import EVERY_EXPIRY, LiveMarket, live_quote
-from cdsql.market.units import PRICE, QUOTED_SPREAD, at_most_one, exactly_one, flag
+from cdsql.valuation.batch import Batch
+from cdsql.valuation.engine import PricingEngine
+from cdsql.valuation.index_contract import IndexContract
+from cdsql.valuation.results import Results
+from cdsql.valuation.volatility import Volatility, live_vol
 
 Forward: TypeAlias = Number | Mapping[Date, Number] | None
 

@@ -3,17 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 
+from cdsql.conventions.rpv01 import ISDA, Rpv01
+from cdsql.conventions.units import flag
 from cdsql.engines.index import Forward, IndexOptionEngine, IndexOptionResults
-from cdsql.engines.volatility import Volatility
-from cdsql.formulas.lognormal_price import lognormal_price
-from cdsql.formulas.lognormal_pv import lognormal_pv
-from cdsql.formulas.lognormal_spread import lognormal_spread, mean_spread
-from cdsql.instruments.batch import Batch
+from cdsql.formulas.models.lognormal_price import lognormal_price
+from cdsql.formulas.models.lognormal_pv import lognormal_pv
+from cdsql.formulas.models.lognormal_spread import lognormal_spread, mean_spread
 from cdsql.market.credit import DefaultCurve
 from cdsql.market.live import Number
 from cdsql.market.rates import YieldCurve
-from cdsql.market.rpv01 import ISDA, Rpv01
-from cdsql.market.units import flag
+from cdsql.valuation.batch import Batch
+from cdsql.valuation.volatility import Volatility
 
 
 class PriceStrikeEngine(IndexOptionEngine):

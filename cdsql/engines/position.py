@@ -2,22 +2,22 @@
 
 from dataclasses import dataclass
 
+from cdsql.conventions.default import Default, single_event
+from cdsql.conventions.rpv01 import ISDA, Rpv01, rpv01_of
+from cdsql.conventions.units import RECOVERY, exactly_one
 from cdsql.errors import InputError
-from cdsql.formulas.cds_slice import CdsSlice, dirty_value
-from cdsql.formulas.index_slice import price_of_upfront
-from cdsql.instruments.batch import Batch
-from cdsql.instruments.engine import PricingEngine
-from cdsql.instruments.greeks import BASIS_POINT
+from cdsql.formulas.slices.cds import CdsSlice, dirty_value
+from cdsql.formulas.slices.index import price_of_upfront
 from cdsql.instruments.position import CdsPosition
-from cdsql.instruments.results import Results
 from cdsql.market.credit import DefaultCurve, live_credit
-from cdsql.market.default import Default, single_event
 from cdsql.market.live import Number, number
 from cdsql.market.rates import YieldCurve, live_rates
-from cdsql.market.rpv01 import ISDA, Rpv01, rpv01_of
 from cdsql.market.shock import Shock
 from cdsql.market.snapshot import LiveMarket, live_quote
-from cdsql.market.units import RECOVERY, exactly_one
+from cdsql.valuation.batch import Batch
+from cdsql.valuation.engine import PricingEngine
+from cdsql.valuation.greeks import BASIS_POINT
+from cdsql.valuation.results import Results
 
 
 @dataclass(frozen=True)

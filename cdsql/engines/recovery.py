@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass
 
-from cdsql.formulas.recovery_slice import vasicek_claim
-from cdsql.instruments.batch import Batch
-from cdsql.instruments.engine import PricingEngine
+from cdsql.conventions.default import Default, single_event
+from cdsql.formulas.slices.recovery import vasicek_claim
 from cdsql.instruments.recovery import RecoveryLock, RecoveryOption
-from cdsql.instruments.results import Results
 from cdsql.market.credit import DefaultCurve, live_credit
-from cdsql.market.default import Default, single_event
 from cdsql.market.rates import YieldCurve, live_rates
 from cdsql.market.recovery import VasicekRecovery, law_of
 from cdsql.market.snapshot import LiveMarket
+from cdsql.valuation.batch import Batch
+from cdsql.valuation.engine import PricingEngine
+from cdsql.valuation.results import Results
 
 
 @dataclass(frozen=True)

@@ -4,22 +4,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from cdsql.engines.volatility import Volatility, live_vol
-from cdsql.formulas.name_slice import NameSlice
-from cdsql.formulas.single_name import epsilon, lognormal_legs, lognormal_par_spread
-from cdsql.instruments.batch import Batch
+from cdsql.conventions.default import Default, single_event
+from cdsql.conventions.units import RECOVERY
+from cdsql.formulas.models.single_name import epsilon, lognormal_legs, lognormal_par_spread
+from cdsql.formulas.slices.name import NameSlice
 from cdsql.instruments.cds_option import KnockoutCdsOption, NoKnockoutUpfrontOption
-from cdsql.instruments.engine import PricingEngine
-from cdsql.instruments.results import Results
 from cdsql.market.cds import StandardCds, reference_of
 from cdsql.market.credit import DefaultCurve, live_credit
-from cdsql.market.default import Default, single_event
 from cdsql.market.live import Number, number
-from cdsql.market.name_contract import NameContract
 from cdsql.market.rates import YieldCurve, live_rates
 from cdsql.market.recovery import VasicekRecovery, law_of
 from cdsql.market.snapshot import LiveMarket
-from cdsql.market.units import RECOVERY
+from cdsql.valuation.batch import Batch
+from cdsql.valuation.engine import PricingEngine
+from cdsql.valuation.name_contract import NameContract
+from cdsql.valuation.results import Results
+from cdsql.valuation.volatility import Volatility, live_vol
 
 _MODELS = {"lognormal-pv": lognormal_legs, "lognormal-spread": lognormal_par_spread}
 

@@ -10,22 +10,22 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from cdsql.conventions.dates import Date
+from cdsql.conventions.units import Domain
 from cdsql.engines.lognormal_index import PriceStrikeEngine
-from cdsql.engines.volatility import Volatility
 from cdsql.errors import InputError
-from cdsql.formulas.arrays import Array
-from cdsql.formulas.implied_vol import MAX_VOL
-from cdsql.formulas.merton import merton
-from cdsql.formulas.slice import Model
-from cdsql.formulas.variance_gamma import variance_gamma
-from cdsql.instruments.results import two_columns
-from cdsql.market.dates import Date
+from cdsql.formulas.models.merton import merton
+from cdsql.formulas.models.variance_gamma import variance_gamma
+from cdsql.formulas.numerics.arrays import Array
+from cdsql.formulas.slices.base import Model
+from cdsql.formulas.volatility.implied_vol import MAX_VOL
 from cdsql.market.live import Number
 from cdsql.market.rates import YieldCurve
-from cdsql.market.units import Domain
+from cdsql.valuation.results import two_columns
+from cdsql.valuation.volatility import Volatility
 
 if TYPE_CHECKING:
-    from cdsql.engines.strip import Strip
+    from cdsql.calibration.strip import Strip
 
 
 @dataclass(frozen=True, eq=False)

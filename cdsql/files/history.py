@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cdsql.files import measures
-from cdsql.files.dates import read_days
-from cdsql.files.dialect import DETECT, Dialect
-from cdsql.files.header import Layout
+from cdsql.conventions.dates import date_of
 from cdsql.files.market import MarketFile, flat_curve
-from cdsql.files.numbers import Numbers
 from cdsql.files.strikes import UNDERLYING, read_underlyings
-from cdsql.files.table import Table
-from cdsql.files.text import FilePath
-from cdsql.market.dates import date_of
+from cdsql.files.tables import measures
+from cdsql.files.tables.dates import read_days
+from cdsql.files.tables.dialect import DETECT, Dialect
+from cdsql.files.tables.header import Layout
+from cdsql.files.tables.numbers import Numbers
+from cdsql.files.tables.table import Table
+from cdsql.files.tables.text import FilePath
 
 _MEASURES = {"spread": measures.QUOTED_SPREAD, "price": measures.PRICE, "vol": measures.VOL, "rate": measures.RATE}
 _LAYOUT = Layout(

@@ -10,22 +10,22 @@ from typing import Any
 
 import QuantLib as ql
 
+from cdsql.conventions.dates import date_of, day_of
+from cdsql.conventions.default import Default, single_event
+from cdsql.conventions.schedule import currency_of
+from cdsql.conventions.units import at_most_one, exactly_one, flag, one_of
 from cdsql.errors import FileError, InputError
-from cdsql.files import measures, text
-from cdsql.files.dates import one_date
 from cdsql.files.section import Section
-from cdsql.files.spellings import nearest, squeeze
 from cdsql.files.surface import read_vol
+from cdsql.files.tables import measures, text
+from cdsql.files.tables.dates import one_date
+from cdsql.files.tables.spellings import nearest, squeeze
 from cdsql.files.underlyings import INDEX_ENGINES, NAME_ENGINES, RPV01S, IndexMarket, NameMarket
 from cdsql.market.cds import FAMILIES, CreditIndex, family_of
 from cdsql.market.credit import credit_curve
-from cdsql.market.dates import date_of, day_of
-from cdsql.market.default import Default, single_event
 from cdsql.market.live import today
 from cdsql.market.rates import ois_curve
 from cdsql.market.recovery import VasicekRecovery
-from cdsql.market.schedule import currency_of
-from cdsql.market.units import at_most_one, exactly_one, flag, one_of
 
 FORMAT_VERSION = 1
 MAX_MARKET_BYTES = 16 << 20

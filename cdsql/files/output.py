@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 from cdsql.errors import FileError, InputError
-from cdsql.files.text import FilePath
-from cdsql.files.workbook import require_openpyxl
+from cdsql.files.tables.text import FilePath
+from cdsql.files.tables.workbook import require_openpyxl
 
 Columns: TypeAlias = Mapping[str, Any]
 

@@ -5,18 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cdsql.engines.strip import OptionQuote
-from cdsql.files import measures
-from cdsql.files.dates import read_days
-from cdsql.files.dialect import DETECT, Dialect
-from cdsql.files.header import Layout
+from cdsql.calibration.strip import OptionQuote
+from cdsql.conventions.dates import date_of
 from cdsql.files.market import MarketFile
-from cdsql.files.numbers import Numbers
 from cdsql.files.strikes import EXPIRY, UNDERLYING, among, read_strikes, read_underlyings
-from cdsql.files.table import Table
-from cdsql.files.text import FilePath
+from cdsql.files.tables import measures
+from cdsql.files.tables.dates import read_days
+from cdsql.files.tables.dialect import DETECT, Dialect
+from cdsql.files.tables.header import Layout
+from cdsql.files.tables.numbers import Numbers
+from cdsql.files.tables.table import Table
+from cdsql.files.tables.text import FilePath
 from cdsql.files.underlyings import NameMarket
-from cdsql.market.dates import date_of
 
 _PREMIUMS = {
     f"{side}{end}": tuple(f"{word}{spelling}" for word in words for spelling in ((end,) if end else ("", " mid")))

@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from cdsql.errors import FileError, InputError
-from cdsql.files.dates import one_date
-from cdsql.files.measures import Measure
-from cdsql.files.numbers import one_number
-from cdsql.files.spellings import nearest, squeeze
+from cdsql.files.tables.dates import one_date
+from cdsql.files.tables.measures import Measure
+from cdsql.files.tables.numbers import one_number
+from cdsql.files.tables.spellings import nearest, squeeze
 
 T = TypeVar("T")
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from cdsql.files import measures
 from cdsql.files.market import MarketFile
-from cdsql.files.numbers import Numbers
-from cdsql.files.table import Table
-from cdsql.formulas.arrays import Array, Mask
+from cdsql.files.tables import measures
+from cdsql.files.tables.numbers import Numbers
+from cdsql.files.tables.table import Table
+from cdsql.formulas.numerics.arrays import Array, Mask
 
 UNDERLYING = ("index", "reference entity", "entity", "ticker", "underlier", "name")
 EXPIRY = ("expiry date", "expiration", "expiration date", "option expiry")

@@ -4,11 +4,11 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from cdsql.files import measures
+from cdsql.conventions.dates import date_of
+from cdsql.conventions.units import at_most_one
 from cdsql.files.section import Section
-from cdsql.market.dates import date_of
+from cdsql.files.tables import measures
 from cdsql.market.surface import MODEL_NAMES, CreditVolSurface
-from cdsql.market.units import at_most_one
 
 
 def read_vol(section: Section, strike_type: str) -> Any:

@@ -8,24 +8,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cdsql.conventions.dates import date_of, day_of
 from cdsql.errors import InputError
-from cdsql.files import measures
-from cdsql.files.dates import read_days
-from cdsql.files.dialect import DETECT, Dialect
-from cdsql.files.header import Layout
 from cdsql.files.market import MarketFile
-from cdsql.files.numbers import Numbers
 from cdsql.files.strikes import EXPIRY, UNDERLYING, among, read_strikes, read_underlyings
-from cdsql.files.table import Table
-from cdsql.files.text import FilePath
+from cdsql.files.tables import measures
+from cdsql.files.tables.dates import read_days
+from cdsql.files.tables.dialect import DETECT, Dialect
+from cdsql.files.tables.header import Layout
+from cdsql.files.tables.numbers import Numbers
+from cdsql.files.tables.table import Table
+from cdsql.files.tables.text import FilePath
 from cdsql.files.underlyings import IndexMarket, NameMarket
-from cdsql.formulas.arrays import Array, Mask
+from cdsql.formulas.numerics.arrays import Array, Mask
 from cdsql.instruments.cds_option import KnockoutCdsOption, NoKnockoutUpfrontOption
 from cdsql.instruments.index_option import IndexOption, PriceQuotedIndexOption
 from cdsql.instruments.position import CdsPosition
 from cdsql.instruments.recovery import RecoveryLock, RecoveryOption
 from cdsql.instruments.sides import Call, Payer
-from cdsql.market.dates import date_of, day_of
 from cdsql.risk.block import Block
 from cdsql.risk.book import Book
 from cdsql.risk.columns import block_of_rows, factorise, grouped

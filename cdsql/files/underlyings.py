@@ -5,6 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from cdsql.conventions.dates import Date
+from cdsql.conventions.default import Default
+from cdsql.conventions.rpv01 import FlatRpv01, IsdaRpv01, PadeRpv01, Rpv01
 from cdsql.engines.index import IndexOptionEngine
 from cdsql.engines.lognormal_index import (
     LognormalPriceIndexOptionEngine,
@@ -16,10 +19,7 @@ from cdsql.engines.recovery import VasicekRecoveryEngine
 from cdsql.engines.single_name import CdsOptionEngine, LognormalPvCdsOptionEngine, LognormalSpreadCdsOptionEngine
 from cdsql.errors import InputError
 from cdsql.market.cds import CreditIndex, StandardCds
-from cdsql.market.dates import Date
-from cdsql.market.default import Default
 from cdsql.market.recovery import VasicekRecovery
-from cdsql.market.rpv01 import FlatRpv01, IsdaRpv01, PadeRpv01, Rpv01
 
 INDEX_ENGINES: dict[str, Any] = {
     "lognormal-pv": LognormalPvIndexOptionEngine,

@@ -2,17 +2,17 @@
 
 from typing import ClassVar
 
+from cdsql.conventions.dates import Date, day_of
+from cdsql.conventions.default import Default, single_event
+from cdsql.conventions.schedule import currency_of
+from cdsql.conventions.units import COUPON, RECOVERY, SPREAD, UPFRONT, Domain, one_of
 from cdsql.errors import InputError
 from cdsql.instruments.exercise import ExerciseStatement, exercise_statement
 from cdsql.instruments.option import Option, expiry_before
 from cdsql.instruments.sides import Side, sign_of
 from cdsql.market.cds import Reference, StandardCds, name_of
-from cdsql.market.dates import Date, day_of
-from cdsql.market.default import Default, single_event
-from cdsql.market.name_contract import NameContract
 from cdsql.market.rates import YieldCurve
-from cdsql.market.schedule import currency_of
-from cdsql.market.units import COUPON, RECOVERY, SPREAD, UPFRONT, Domain, one_of
+from cdsql.valuation.name_contract import NameContract
 
 _UPFRONT_AND_RUNNING = {"strike": SPREAD, "upfront": UPFRONT}
 _STANDARD = {"strike": SPREAD, "upfront": Domain(0, 0, "with a coupon, the quoted strike sets the upfront")}

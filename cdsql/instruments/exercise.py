@@ -4,12 +4,12 @@ import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from cdsql.formulas.legs import ACCRUAL_BASIS
-from cdsql.instruments.results import two_columns
+from cdsql.conventions.dates import date_of
+from cdsql.conventions.default import Event
+from cdsql.conventions.schedule import coupon_schedule
+from cdsql.formulas.isda.legs import ACCRUAL_BASIS
 from cdsql.market.cds import Reference
-from cdsql.market.dates import date_of
-from cdsql.market.default import Event
-from cdsql.market.schedule import coupon_schedule
+from cdsql.valuation.results import two_columns
 
 
 @dataclass(frozen=True)

@@ -4,17 +4,17 @@ from types import MappingProxyType
 
 import QuantLib as ql
 
+from cdsql.conventions.dates import Date, date_of, day_of
+from cdsql.conventions.rpv01 import ISDA, Rpv01
+from cdsql.conventions.units import PRICE, SPREAD, exactly_one
 from cdsql.errors import InputError
-from cdsql.formulas.index_slice import upfront_of_price
+from cdsql.formulas.slices.index import upfront_of_price
 from cdsql.instruments.exercise import ExerciseStatement, exercise_statement
 from cdsql.instruments.option import Option, expiry_before
 from cdsql.instruments.sides import Side, sign_of
 from cdsql.market.cds import CreditIndex, reference_of
-from cdsql.market.dates import Date, date_of, day_of
-from cdsql.market.index_contract import IndexContract
 from cdsql.market.rates import YieldCurve
-from cdsql.market.rpv01 import ISDA, Rpv01
-from cdsql.market.units import PRICE, SPREAD, exactly_one
+from cdsql.valuation.index_contract import IndexContract
 
 
 class BaseIndexOption(Option):

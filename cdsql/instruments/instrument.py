@@ -9,19 +9,19 @@ from typing import Any
 
 import QuantLib as ql
 
+from cdsql.conventions.dates import date_of
+from cdsql.conventions.units import NUMBER, REALISED_RECOVERY, Domain
+from cdsql.conventions.value import Shown
 from cdsql.errors import EngineError, InputError
-from cdsql.formulas.arrays import Floats
-from cdsql.formulas.slice import Terms
-from cdsql.instruments import greeks
-from cdsql.instruments.batch import Batch
+from cdsql.formulas.numerics.arrays import Floats
+from cdsql.formulas.slices.base import Terms
 from cdsql.instruments.bridge import QuantLibInstrument
-from cdsql.instruments.engine import PricingEngine, engines_for
-from cdsql.instruments.results import Record, Results
-from cdsql.market.contract import Contract
-from cdsql.market.dates import date_of
 from cdsql.market.live import Source, Trigger, clock, today
-from cdsql.market.units import NUMBER, REALISED_RECOVERY, Domain
-from cdsql.market.value import Shown
+from cdsql.valuation import greeks
+from cdsql.valuation.batch import Batch
+from cdsql.valuation.contract import Contract
+from cdsql.valuation.engine import PricingEngine, engines_for
+from cdsql.valuation.results import Record, Results
 
 _NEVER = -1
 

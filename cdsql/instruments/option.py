@@ -2,11 +2,11 @@
 
 import QuantLib as ql
 
+from cdsql.conventions.dates import Date, date_of, day_of
 from cdsql.errors import InputError
-from cdsql.instruments.engine import PricingEngine
 from cdsql.instruments.instrument import Instrument
 from cdsql.instruments.sides import Side
-from cdsql.market.dates import Date, date_of, day_of
+from cdsql.valuation.engine import PricingEngine
 
 
 class Option(Instrument):

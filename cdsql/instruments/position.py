@@ -3,7 +3,7 @@
 from cdsql.instruments.instrument import Instrument
 from cdsql.instruments.sides import Side, sign_of
 from cdsql.market.cds import StandardCds, reference_of
-from cdsql.market.cds_contract import CdsContract
+from cdsql.valuation.cds_contract import CdsContract
 
 
 class CdsPosition(Instrument):

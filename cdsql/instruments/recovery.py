@@ -2,16 +2,16 @@
 
 from dataclasses import replace
 
+from cdsql.conventions.dates import Date, day_of
+from cdsql.conventions.schedule import currency_of
+from cdsql.conventions.units import RECOVERY_STRIKE, one_of
 from cdsql.errors import InputError
-from cdsql.formulas.roots import solve_increasing
+from cdsql.formulas.numerics.roots import solve_increasing
 from cdsql.instruments.instrument import Instrument
 from cdsql.instruments.sides import OptionKind, sign_of
 from cdsql.market.cds import name_of
-from cdsql.market.dates import Date, day_of
-from cdsql.market.name_contract import RecoveryContract
 from cdsql.market.recovery import WIDEST
-from cdsql.market.schedule import currency_of
-from cdsql.market.units import RECOVERY_STRIKE, one_of
+from cdsql.valuation.name_contract import RecoveryContract
 
 _DOMAINS = {"strike": RECOVERY_STRIKE}
 

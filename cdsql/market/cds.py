@@ -7,19 +7,19 @@ from typing import Any, ClassVar, NamedTuple
 
 import QuantLib as ql
 
+from cdsql.conventions.dates import Date, day_of
+from cdsql.conventions.default import Default, Event, event_of
+from cdsql.conventions.rpv01 import ISDA, Rpv01, quoting, rpv01_of
+from cdsql.conventions.schedule import PAYMENT_SLACK, coupon_schedule, currency_of
+from cdsql.conventions.units import COUPON, NUMBER, RECOVERY, SPREAD, whole_number
+from cdsql.conventions.value import Value
 from cdsql.errors import InputError
-from cdsql.formulas.arrays import Floats, in_blocks
-from cdsql.formulas.curve import Curve
-from cdsql.formulas.legs import ACCRUAL_BASIS
-from cdsql.formulas.quoting import Quoting
-from cdsql.market.dates import Date, day_of
-from cdsql.market.default import Default, Event, event_of
+from cdsql.formulas.isda.curve import Curve
+from cdsql.formulas.isda.legs import ACCRUAL_BASIS
+from cdsql.formulas.isda.quoting import Quoting
+from cdsql.formulas.numerics.arrays import Floats, in_blocks
 from cdsql.market.live import today
 from cdsql.market.rates import YieldCurve, live_rates
-from cdsql.market.rpv01 import ISDA, Rpv01, quoting, rpv01_of
-from cdsql.market.schedule import PAYMENT_SLACK, coupon_schedule, currency_of
-from cdsql.market.units import COUPON, NUMBER, RECOVERY, SPREAD, whole_number
-from cdsql.market.value import Value
 
 _ROUNDING = 1e-9
 

@@ -9,18 +9,18 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import QuantLib as ql
 
+from cdsql.conventions.rpv01 import quoting
+from cdsql.conventions.schedule import PAYMENT_SLACK, contract_legs, coupon_schedule, currency_of, standard_maturity
+from cdsql.conventions.units import COUPON, RECOVERY, SPREAD, UPFRONT, exactly_one
 from cdsql.errors import InputError
-from cdsql.formulas.bootstrap import Pillar, strip_survival
-from cdsql.formulas.curve import Curve
-from cdsql.formulas.legs import lay_out
-from cdsql.formulas.quoting import IsdaQuoting, Quoting
+from cdsql.formulas.isda.bootstrap import Pillar, strip_survival
+from cdsql.formulas.isda.curve import Curve
+from cdsql.formulas.isda.legs import lay_out
+from cdsql.formulas.isda.quoting import IsdaQuoting, Quoting
 from cdsql.market.live import Number, number, read, shared, today
 from cdsql.market.rates import Rates, YieldCurve, live_rates
-from cdsql.market.rpv01 import quoting
-from cdsql.market.schedule import PAYMENT_SLACK, contract_legs, coupon_schedule, currency_of, standard_maturity
 from cdsql.market.shock import Shock
 from cdsql.market.term_structure import LiveCurve, QuotedCurve, tenor_quotes
-from cdsql.market.units import COUPON, RECOVERY, SPREAD, UPFRONT, exactly_one
 
 DefaultCurve: TypeAlias = ql.DefaultProbabilityTermStructure | ql.DefaultProbabilityTermStructureHandle
 

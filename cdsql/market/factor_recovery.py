@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from cdsql.conventions.units import NUMBER, PROBABILITY, Domain, whole_number
 from cdsql.errors import InputError
-from cdsql.formulas.arrays import Array
-from cdsql.formulas.factor_recovery import conditional_default_probability, sharp_cdf
-from cdsql.formulas.vasicek import recovery_at
+from cdsql.formulas.numerics.arrays import Array
+from cdsql.formulas.recovery.factor import conditional_default_probability, sharp_cdf
+from cdsql.formulas.recovery.vasicek import recovery_at
 from cdsql.market.recovery import VasicekRecovery, law_of
-from cdsql.market.units import NUMBER, PROBABILITY, Domain, whole_number
 
 _CORRELATION = Domain(0.0, 0.999, "a correlation lies from 0 to 0.999")
 

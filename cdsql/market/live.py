@@ -12,9 +12,9 @@ from typing import Any, TypeAlias, TypeVar
 
 import QuantLib as ql
 
+from cdsql.conventions.dates import day_of
+from cdsql.conventions.units import Domain
 from cdsql.errors import InputError
-from cdsql.market.dates import day_of
-from cdsql.market.units import Domain
 
 Number: TypeAlias = float | ql.Quote | ql.QuoteHandle
 

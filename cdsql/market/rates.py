@@ -9,14 +9,14 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import QuantLib as ql
 
+from cdsql.conventions.schedule import currency_of
+from cdsql.conventions.units import RATE, one_of
 from cdsql.errors import InputError
-from cdsql.formulas.bootstrap import Swap, strip_discount
-from cdsql.formulas.curve import Curve
-from cdsql.formulas.legs import HAZARD_BASIS
+from cdsql.formulas.isda.bootstrap import Swap, strip_discount
+from cdsql.formulas.isda.curve import Curve
+from cdsql.formulas.isda.legs import HAZARD_BASIS
 from cdsql.market.live import Number, read, shared
-from cdsql.market.schedule import currency_of
 from cdsql.market.term_structure import LiveCurve, QuotedCurve, tenor_quotes
-from cdsql.market.units import RATE, one_of
 
 YieldCurve: TypeAlias = ql.YieldTermStructure | ql.YieldTermStructureHandle
 

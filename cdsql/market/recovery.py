@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from cdsql.conventions.units import NON_NEGATIVE, NUMBER, PROBABILITY, REALISED_RECOVERY, WIDTH, whole_number
+from cdsql.conventions.value import Value
 from cdsql.errors import InputError
-from cdsql.formulas import vasicek
-from cdsql.formulas.arrays import Array, Floats
-from cdsql.formulas.roots import solve_increasing
-from cdsql.market.units import NON_NEGATIVE, NUMBER, PROBABILITY, REALISED_RECOVERY, WIDTH, whole_number
-from cdsql.market.value import Value
+from cdsql.formulas.numerics.arrays import Array, Floats
+from cdsql.formulas.numerics.roots import solve_increasing
+from cdsql.formulas.recovery import vasicek
 
 WIDEST = 1 - 1e-9
 

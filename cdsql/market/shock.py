@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from cdsql.formulas.arrays import Floats
+from cdsql.formulas.numerics.arrays import Floats
 
 
 class Shock(NamedTuple):

@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
-from cdsql.formulas.arrays import Floats
-from cdsql.formulas.index_slice import upfront_of_price
-from cdsql.formulas.quoting import IsdaQuoting, Quoting
+from cdsql.conventions.default import Event
+from cdsql.conventions.schedule import PAYMENT_SLACK
+from cdsql.conventions.units import PRICE, QUOTED_SPREAD, RECOVERY, UPFRONT
+from cdsql.formulas.isda.quoting import IsdaQuoting, Quoting
+from cdsql.formulas.numerics.arrays import Floats
+from cdsql.formulas.slices.index import upfront_of_price
 from cdsql.market.credit import Credit, months_of, standard_tenors
-from cdsql.market.default import Event
 from cdsql.market.live import LiveNumber, Number, Source, number, read, shared, today
 from cdsql.market.rates import Rates
-from cdsql.market.schedule import PAYMENT_SLACK
 from cdsql.market.shock import Shock
 from cdsql.market.term_structure import LiveCurve
-from cdsql.market.units import PRICE, QUOTED_SPREAD, RECOVERY, UPFRONT
 
 EVERY_EXPIRY = 0
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import QuantLib as ql
 
+from cdsql.conventions.dates import Date, by_day, date_of
+from cdsql.conventions.units import PRICE, QUOTED_SPREAD, VOL, one_of
 from cdsql.errors import InputError
-from cdsql.market.dates import Date, by_day, date_of
 from cdsql.market.live import Number, Source, number, read
-from cdsql.market.units import PRICE, QUOTED_SPREAD, VOL, one_of
 
 MODEL_NAMES = ("lognormal-pv", "lognormal-spread", "lognormal-price")
 STRIKE_DOMAINS = {"spread": QUOTED_SPREAD, "price": PRICE}

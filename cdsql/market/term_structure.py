@@ -12,12 +12,12 @@ from typing import Any, ClassVar
 import numpy as np
 import QuantLib as ql
 
+from cdsql.conventions.dates import date_of, tenor_of
+from cdsql.conventions.units import Domain
 from cdsql.errors import InputError
-from cdsql.formulas.arrays import Array
-from cdsql.formulas.curve import Curve
-from cdsql.market.dates import date_of, tenor_of
+from cdsql.formulas.isda.curve import Curve
+from cdsql.formulas.numerics.arrays import Array
 from cdsql.market.live import LiveNumber, Source, Trigger, number, today
-from cdsql.market.units import Domain
 
 LONGEST_SPOT_LAG = 10  # days by which a curve's reference date may follow the day it is read for
 _STRIDE = 32

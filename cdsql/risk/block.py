@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cdsql.errors import Error
-from cdsql.formulas.arrays import BLOCK, Array, Floats, Positions
-from cdsql.formulas.slice import Terms
-from cdsql.instruments.batch import Batch
-from cdsql.instruments.engine import PricingEngine
+from cdsql.formulas.numerics.arrays import BLOCK, Array, Floats, Positions
+from cdsql.formulas.slices.base import Terms
 from cdsql.instruments.instrument import Instrument, has_expired
 from cdsql.market.live import LiveNumber, Source, today
+from cdsql.valuation.batch import Batch
+from cdsql.valuation.engine import PricingEngine
 
 ALL = slice(None)
 

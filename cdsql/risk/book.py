@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from cdsql.conventions.units import NUMBER, one_of
 from cdsql.errors import BookError, InputError
-from cdsql.formulas.arrays import Array, Floats
-from cdsql.instruments.batch import Batch
-from cdsql.instruments.greeks import AMOUNTS, RATIOS
+from cdsql.formulas.numerics.arrays import Array, Floats
 from cdsql.instruments.instrument import Instrument, rewiring
 from cdsql.instruments.option import Option
 from cdsql.market.live import clock
-from cdsql.market.units import NUMBER, one_of
 from cdsql.risk.block import Block, Outcome, isolate
 from cdsql.risk.columns import blocks_of_columns, blocks_of_instruments, column_length
+from cdsql.valuation.batch import Batch
+from cdsql.valuation.greeks import AMOUNTS, RATIOS
 
 GREEKS = (*RATIOS, *AMOUNTS)
 _FIGURES: dict[str, Callable[[Batch], Floats]] = {"npv": Batch.values, **RATIOS, **AMOUNTS}

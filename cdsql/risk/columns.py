@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from cdsql.conventions.units import NUMBER, VOL, Domain, as_array
 from cdsql.errors import InputError
-from cdsql.formulas.arrays import Array, Positions
-from cdsql.formulas.slice import Terms
-from cdsql.instruments.engine import LiveVol
+from cdsql.formulas.numerics.arrays import Array, Positions
+from cdsql.formulas.slices.base import Terms
 from cdsql.instruments.instrument import Instrument
 from cdsql.instruments.option import Option
 from cdsql.instruments.sides import OptionKind, Side, sign_of
-from cdsql.market.units import NUMBER, VOL, Domain, as_array
 from cdsql.risk.block import Block
+from cdsql.valuation.engine import LiveVol
 
 _SIDES: dict[str, Any] = {"type": Side, "kind": OptionKind}
 _AMOUNTS = ("strike", "upfront", "notional", "vol")

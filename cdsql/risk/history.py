@@ -9,20 +9,20 @@ from typing import Any
 
 import numpy as np
 
+from cdsql.conventions.dates import Date, by_day, date_of
+from cdsql.conventions.units import QUOTED_SPREAD, exactly_one
 from cdsql.errors import InputError
-from cdsql.formulas.arrays import Array
-from cdsql.instruments.batch import Batch
-from cdsql.instruments.engine import read_vol
+from cdsql.formulas.numerics.arrays import Array
 from cdsql.instruments.instrument import Instrument
 from cdsql.instruments.option import Option
-from cdsql.market.cds_contract import OnReference
 from cdsql.market.credit import Credit, CreditQuotes, DefaultCurve, live_credit, standard_tenors, stripped_credit
-from cdsql.market.dates import Date, by_day, date_of
 from cdsql.market.live import Number, number, read
 from cdsql.market.rates import YieldCurve, live_rates
 from cdsql.market.shock import Shock
 from cdsql.market.snapshot import Market, live_quote
-from cdsql.market.units import QUOTED_SPREAD, exactly_one
+from cdsql.valuation.batch import Batch
+from cdsql.valuation.cds_contract import OnReference
+from cdsql.valuation.engine import read_vol
 
 
 @dataclass(frozen=True, eq=False)

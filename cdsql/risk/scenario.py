@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from cdsql.conventions.dates import Date, date_of, day_of
+from cdsql.conventions.units import NUMBER, QUOTED_SPREAD, RATE, REALISED_RECOVERY, VOL, Domain, whole_number
 from cdsql.errors import InputError
-from cdsql.market.contract import Contract
-from cdsql.market.dates import Date, date_of, day_of
 from cdsql.market.shock import Shock
-from cdsql.market.units import NUMBER, QUOTED_SPREAD, RATE, REALISED_RECOVERY, VOL, Domain, whole_number
+from cdsql.valuation.contract import Contract
 
 Move = float | Mapping[str, float]
 

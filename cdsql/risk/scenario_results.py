@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from cdsql.conventions.units import Domain, one_of
 from cdsql.errors import InputError
-from cdsql.formulas.arrays import Array
-from cdsql.market.units import Domain, one_of
+from cdsql.formulas.numerics.arrays import Array
 from cdsql.risk.book import single_currency
 from cdsql.risk.scenario import Scenario
 

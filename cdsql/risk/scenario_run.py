@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cdsql.errors import InputError
-from cdsql.formulas.arrays import Array
-from cdsql.instruments.batch import Batch, VolReader
+from cdsql.formulas.numerics.arrays import Array
 from cdsql.market.shock import Shock
 from cdsql.risk.block import Block, isolate
 from cdsql.risk.book import Book
 from cdsql.risk.scenario import Scenario
 from cdsql.risk.scenario_results import ScenarioResults
+from cdsql.valuation.batch import Batch, VolReader
 
 _CELLS_PER_CALL = 50_000  # trades times scenarios in one call of a formula that broadcasts
 _CELLS_PER_TASK = 500_000

@@ -9,7 +9,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import cdsql
-from cdsql.formulas.quoting import IsdaQuoting
+from cdsql.formulas.isda.quoting import IsdaQuoting
 from tests.markets import (
     EXPIRY,
     HY,

@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.integrate import quad
 
 import cdsql
-from cdsql.formulas.black import black
+from cdsql.formulas.models.black import black
 from tests.markets import EXPIRY, IG, PV, SIDES, TODAY, flat_rates, index_option
 from tests.published import Table1
 

@@ -9,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cdsql
-from cdsql.files import Dialect, read_market, read_trades, text
+from cdsql.files import Dialect, read_market, read_trades
+from cdsql.files.tables import text
 from tests.files.samples import HEADER, TRADES
 from tests.markets import EXPIRY, HY, IG, MATURITY, OIS, PV, TODAY, index_option, priced
 

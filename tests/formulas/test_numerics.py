@@ -8,10 +8,10 @@ from scipy.special import ndtr
 from scipy.stats import norm
 
 import cdsql
-from cdsql.formulas.bivariate_normal import bivariate_normal
-from cdsql.formulas.black import black
-from cdsql.formulas.interpolant import Interpolant
-from cdsql.formulas.roots import solve_increasing
+from cdsql.formulas.models.black import black
+from cdsql.formulas.numerics.bivariate_normal import bivariate_normal
+from cdsql.formulas.numerics.interpolant import Interpolant
+from cdsql.formulas.numerics.roots import solve_increasing
 
 
 @given(st.sampled_from([1, -1]), st.floats(0.001, 1), st.floats(0.001, 1), st.floats(0, 4))

@@ -1,0 +1,1 @@
+"""From premiums to forwards, surfaces and distributions."""

@@ -1,0 +1,89 @@
+"""What an engine's premiums say about the spread at expiry (§3.7)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from cdsql.conventions.dates import Date, date_of
+from cdsql.conventions.units import QUOTED_SPREAD
+from cdsql.engines.index import IndexOptionEngine
+from cdsql.engines.single_name import CdsOptionEngine
+from cdsql.errors import EngineError, InputError
+from cdsql.formulas.models.black import d_plus
+from cdsql.formulas.models.lognormal_pv import lognormal_pv
+from cdsql.formulas.numerics.arrays import Array
+from cdsql.formulas.slices.base import Model, Terms
+from cdsql.instruments.option import expiry_before
+from cdsql.market.cds import CreditIndex, StandardCds, reference_of
+from cdsql.market.live import today
+from cdsql.valuation.batch import Batch
+
+_STEP = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class ImpliedDistribution:
+    """The law of the spread at expiry. For an index, losses before expiry count as a wider spread."""
+
+    spreads: Array
+    cdf: Array
+    density: Array
+
+
+@dataclass(frozen=True, eq=False)
+class TailDiagnostic:
+    """If P[S > K] falls like K^-α, a far payer's delta is α / X̃ times its price, and its price falls like K^(1 - α)."""
+
+    strikes: Array
+    payers: Array  # premiums per unit of notional
+    deltas: Array  # the paper's Φ(d+), at each premium's lognormal-PV vol
+    delta_over_price: Array
+    exponent: Array  # the α that this ratio implies
+    decay_exponent: Array  # the α that the fall of the premium implies; it is lower when the smile rises
+
+
+def _payers(engine: Any, underlying: StandardCds, expiry: Date, strikes: Array, vol: float | None = None) -> Batch:
+    day = expiry_before(expiry, reference_of("underlying", underlying).maturity)
+    if day <= today.day():
+        raise InputError(f"expiry={date_of(day)} must be after today.")
+    return engine._batch(engine._quoted_contract(underlying, day, False), Terms(1.0, strikes), vol)
+
+
+def _around(engine: Any, underlying: StandardCds, expiry: Date, spreads: Array) -> tuple[Array, Array]:
+    """Return the values of the strike and of the payer just below, at and just above each spread."""
+    batch = _payers(engine, underlying, expiry, np.outer([1 - _STEP, 1, 1 + _STEP], spreads).ravel())
+    return batch.slice().strike_value(batch.terms.strike).reshape(3, -1), batch.values().reshape(3, -1)
+
+
+def implied_distribution(
+    engine: IndexOptionEngine | CdsOptionEngine, underlying: StandardCds, expiry: Date, spreads: Any = None
+) -> ImpliedDistribution:
+    """Differentiate payer premiums in the strike, at `spreads` or else from 0.4 to 3 times the forward."""
+    if not isinstance(engine, IndexOptionEngine | CdsOptionEngine):
+        raise EngineError(f"A distribution is implied by an index or single-name option engine, not {engine!r}.")
+    if spreads is None:
+        forward = _payers(engine, underlying, expiry, np.empty(0), 0.0).slice().forward_strike()
+        spreads = forward * np.geomspace(0.4, 3, 300)
+    spreads = np.ravel(QUOTED_SPREAD.check_all("spreads", spreads))
+    cash, payers = _around(engine, underlying, expiry, spreads)
+    below, above = np.diff(payers, axis=0) / np.diff(cash, axis=0)
+    return ImpliedDistribution(spreads, 1 + (below + above) / 2, (above - below) / (_STEP * spreads))
+
+
+def tail_diagnostic(engine: IndexOptionEngine, index: CreditIndex, expiry: Date, strikes: Any) -> TailDiagnostic:
+    """Measure the right tail at far payers' spread `strikes`. A power law shows as an exponent that levels off."""
+    if not isinstance(engine, IndexOptionEngine):
+        raise EngineError(f"The tail diagnostic needs an index option engine, not {engine!r}.")
+    strikes = np.ravel(QUOTED_SPREAD.check_all("strikes", strikes))
+    cash, (below, payers, above) = _around(engine, index, expiry, strikes)
+    if not (above > 1e-14).all():
+        raise InputError(
+            f"The payer at {strikes[above <= 1e-14][0]:g} is worth nothing, so it says nothing of the tail."
+        )
+    batch = _payers(engine, index, expiry, strikes, 0.0)._replace(model=Model(lognormal_pv))
+    protection, strike_leg = batch.slice().legs(strikes)
+    deltas = ndtr(d_plus(protection, strike_leg, batch.slice().stdev(batch.implied_vols(payers))))
+    decay = 1 + strike_leg / payers * (below - above) / (cash[2] - cash[0])
+    return TailDiagnostic(strikes, payers, deltas, deltas / payers, protection * deltas / payers, decay)

@@ -1,0 +1,1 @@
+"""Dates, calendars, schedules, units and index families."""

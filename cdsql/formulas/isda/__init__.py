@@ -1,0 +1,1 @@
+"""Curves, the legs of the ISDA standard model, and the bootstraps."""

@@ -1,0 +1,1 @@
+"""One option model to a file."""

@@ -1,0 +1,1 @@
+"""One underlying at one expiry, as plain numbers."""

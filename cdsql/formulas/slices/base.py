@@ -1,0 +1,86 @@
+"""What every formula is given: a slice of the market, and the terms of the trades on it."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple, Self, TypeVar
+
+from cdsql.formulas.numerics.arrays import Floats, pick
+from cdsql.formulas.volatility.implied_vol import MAX_VOL
+
+T = TypeVar("T")
+
+
+class Terms(NamedTuple):
+    """What tells apart the trades on one slice. Each field is a float, or an array with one element a trade."""
+
+    sign: Floats  # +1 for a payer or a call, -1 for a receiver or a put
+    strike: Floats
+    upfront: Floats = 0.0
+
+    def take(self, where: Any) -> Terms:
+        return Terms(*(pick(column, where) for column in self))
+
+
+class Model(NamedTuple):
+    """A formula and the values of its parameters."""
+
+    formula: Callable[..., Floats]
+    parameters: tuple[tuple[str, float], ...] = ()
+    max_vol: float = MAX_VOL  # where the search for an implied vol ends
+
+    def __call__(self, slice: Any, terms: Terms, vol: Floats) -> Floats:
+        if self.parameters:
+            return self.formula(slice, terms, vol, **dict(self.parameters))
+        return self.formula(slice, terms, vol)
+
+
+class Slice:
+    """One underlying at one expiry, as plain numbers. Values are today's, per unit of notional."""
+
+    def value(self, model: Model, terms: Terms, vol: Floats) -> Floats:
+        """Value trades under a model. A subclass adds whatever does not depend on the model."""
+        return model(self, terms, vol)
+
+    def cached(self, function: Callable[[Self], T]) -> T:
+        """Return `function(self)`, computed once: the place for a calibration that all strikes share."""
+        if function not in self._cache:
+            self._cache[function] = function(self)
+        return self._cache[function]
+
+    @cached_property
+    def _cache(self) -> dict[Callable[[Any], Any], Any]:
+        return {}
+
+
+class OptionSlice(Slice, ABC):
+    """A slice on which options are struck."""
+
+    time: float  # the years over which volatility runs
+    price_struck: bool  # whether strikes are prices, which fall as spreads rise
+
+    def stdev(self, vol: Floats) -> Floats:
+        return vol * math.sqrt(self.time)
+
+    @abstractmethod
+    def strike_value(self, strike: Floats) -> Floats:
+        """Return today's value of paying the strike. Premiums are convex in this."""
+
+    @abstractmethod
+    def strike_worth(self, value: float) -> float:
+        """Invert `strike_value`."""
+
+    @abstractmethod
+    def forward_strike(self) -> float:
+        """Return the strike at which payer and receiver are worth the same."""
+
+    @abstractmethod
+    def fresh_strike(self, terms: Terms, price_struck: bool) -> Floats:
+        """Return the strike of the plain option, struck today, that is exercised at the same level."""
+
+    @abstractmethod
+    def breakeven(self, terms: Terms, premium: Floats) -> Floats:
+        """Return the level at expiry at which exercise repays the premium with interest."""

@@ -1,0 +1,118 @@
+"""An index at one expiry: the forward contract and the paper's X̃ and Ỹ (§3.2, §3.3, §3.5)."""
+
+from dataclasses import dataclass, replace
+
+from cdsql.errors import InputError
+from cdsql.formulas.isda.quoting import Quoting
+from cdsql.formulas.numerics.arrays import Floats, at_least
+from cdsql.formulas.slices.base import Model, OptionSlice, Terms
+
+
+def upfront_of_price(price: Floats) -> Floats:
+    return 1 - price / 100
+
+
+def price_of_upfront(upfront: Floats) -> Floats:
+    return 100 * (1 - upfront)
+
+
+@dataclass(frozen=True, eq=False)
+class IndexSlice(OptionSlice):
+    """Amounts are per unit of the original index unless said otherwise."""
+
+    time: float
+    price_struck: bool
+    quoting: Quoting  # spread to upfront on the expiry date
+    discount: float  # B, to exercise settlement
+    price_discount: float  # what discounts a price strike: B, or 1 as the paper prints it
+    factor: float  # f_t
+    trade_factor: float  # f_0
+    loss: float  # L, since the trade date
+    # The rest are per unit of today's index. In a batch of scenarios they are columns.
+    spread: Floats
+    spot_annuity: Floats  # Π̃(s; t, T)
+    carry_annuity: Floats  # Π*(t, t_E)
+    forward_adjustment: Floats  # what a dealer's forward adds to X̃
+
+    @property
+    def protection(self) -> Floats:
+        """X̃."""
+        return self.factor * (self.spread * self.spot_annuity + self.forward_adjustment)
+
+    @property
+    def forward_upfront(self) -> Floats:
+        """The mean upfront at expiry of today's index, with the losses from now until then."""
+        coupons = self.quoting.coupon * (self.spot_annuity - self.carry_annuity)
+        return (self.spread * self.spot_annuity + self.forward_adjustment - coupons) / self.discount
+
+    @property
+    def underlying_value(self) -> Floats:
+        """Today's value of what a payer receives on exercise."""
+        return self.discount * (self.loss + self.factor * self.forward_upfront)
+
+    @property
+    def strike_discount(self) -> float:
+        return self.price_discount if self.price_struck else self.discount
+
+    def strike_upfront(self, strike: Floats) -> Floats:
+        """Return U_K, the clean upfront paid on exercise."""
+        return upfront_of_price(strike) if self.price_struck else self.quoting.upfront(strike)
+
+    def strike_value(self, strike: Floats) -> Floats:
+        return self.trade_factor * self.strike_discount * self.strike_upfront(strike)
+
+    def forward_value(self, strike: Floats) -> Floats:
+        """Return the value of a payer less that of a receiver."""
+        return self.underlying_value - self.strike_value(strike)
+
+    def legs(self, strike: Floats) -> tuple[Floats, Floats]:
+        """Return X̃ and Ỹ."""
+        protection = self.protection
+        return protection, protection - self.underlying_value + self.strike_value(strike)
+
+    def exercise_upfront(self, strike: Floats) -> Floats:
+        """Return the upfront at expiry above which a payer is exercised."""
+        return (self.strike_value(strike) / self.discount - self.loss) / self.factor
+
+    def exercise_spread(self, strike: Floats) -> Floats:
+        if not self.price_struck and self.factor == self.trade_factor:
+            return strike
+        return self.quoting.nearest_spread(self.exercise_upfront(strike))
+
+    def strike_worth(self, value: float) -> float:
+        if self.trade_factor == 0:
+            raise InputError("Every name had defaulted by the trade date, so there is no forward.")
+        upfront = value / (self.trade_factor * self.strike_discount)
+        return float(
+            price_of_upfront(upfront) if self.price_struck else self.quoting.spread(upfront, "The forward upfront")
+        )
+
+    def forward_strike(self) -> float:
+        return self.cached(_forward_strike)
+
+    def forward_spread(self) -> float:
+        return replace(self, price_struck=False).forward_strike()
+
+    def forward_price(self) -> float:
+        return replace(self, price_struck=True).forward_strike()
+
+    def fresh_strike(self, terms: Terms, price_struck: bool) -> Floats:
+        if not price_struck:
+            return at_least(self.exercise_spread(terms.strike), 1e-12)
+        upfront = self.exercise_upfront(terms.strike) * self.discount / self.price_discount
+        return at_least(price_of_upfront(upfront), 1e-12)
+
+    def breakeven(self, terms: Terms, premium: Floats) -> Floats:
+        if self.factor == 0:
+            raise InputError("Every name has defaulted, so the payoff depends on no level and has no breakeven.")
+        upfront = self.exercise_upfront(terms.strike) + terms.sign * premium / (self.discount * self.factor)
+        return price_of_upfront(upfront) if self.price_struck else self.quoting.spread(upfront, "The breakeven upfront")
+
+    def value(self, model: Model, terms: Terms, vol: Floats) -> Floats:
+        if self.factor == 0:
+            return at_least(terms.sign * self.forward_value(terms.strike), 0.0)
+        return model(self, terms, vol)
+
+
+def _forward_strike(slice: IndexSlice) -> float:
+    return slice.strike_worth(slice.underlying_value)

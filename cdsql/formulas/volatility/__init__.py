@@ -1,0 +1,1 @@
+"""Implied vols, smiles and static arbitrage."""

@@ -1,0 +1,1 @@
+"""From terms and a frozen market to a slice, a value and Greeks."""
