@@ -16,11 +16,13 @@ RELEASED = json.loads(Path(__file__).with_name("released.json").read_text(encodi
 ENTRIES = re.findall(
     r"^(\S.*)\n((?: .*\n)*)", Path(__file__).with_name("signatures.txt").read_text(encoding="utf-8"), re.MULTILINE
 )
+NAMES, COMMANDS = ([each for each in ENTRIES if each[0].startswith(start)] for start in ("cdsql.", "cdsql "))
 
 
 def assert_accepts(function, released):
     """Hold that each released argument keeps its name, place and default, and that any new one is optional."""
-    old = inspect.signature(eval(f"lambda {released[1:-1]}: None", vars(cdsql) | vars(cdsql.files))).parameters
+    defaults = {"IsdaRpv01": cdsql.IsdaRpv01, "Dialect": cdsql.files.Dialect}
+    old = inspect.signature(eval(f"lambda {released[1:-1]}: None", defaults)).parameters
     new = {name: each for name, each in inspect.signature(function).parameters.items() if name != "self"}
     for place, (name, was) in enumerate(old.items()):
         if name == "market" and was.kind is was.VAR_KEYWORD:
@@ -33,7 +35,7 @@ def assert_accepts(function, released):
     assert all(each.default is not each.empty or each.kind is each.VAR_KEYWORD for each in added)
 
 
-@pytest.mark.parametrize(("entry", "members"), [each for each in ENTRIES if each[0].startswith("cdsql.")])
+@pytest.mark.parametrize(("entry", "members"), NAMES, ids=[entry.partition("(")[0] for entry, _ in NAMES])
 def test_released_name_takes_its_released_arguments(entry, members):
     name, arguments = re.fullmatch(r"([\w.]+)(.*)", entry).groups()
     found = eval(name)
@@ -45,7 +47,7 @@ def test_released_name_takes_its_released_arguments(entry, members):
             assert_accepts(getattr(found, member), arguments)
 
 
-@pytest.mark.parametrize(("entry", "flags"), [each for each in ENTRIES if each[0].startswith("cdsql ")])
+@pytest.mark.parametrize(("entry", "flags"), COMMANDS, ids=[entry for entry, _ in COMMANDS])
 def test_released_command_takes_its_released_flags(entry, flags):
     (commands,) = (each for each in build_parser()._actions if isinstance(each, argparse._SubParsersAction))
     actions = commands.choices[entry.split()[1]]._actions

@@ -6,8 +6,8 @@ import QuantLib as ql
 import cdsql
 from tests.benchmarks.market import Market
 from tests.instruments.test_framework import CountingEngine
-from tests.instruments.test_greeks import TRADES, Desk
 from tests.markets import EXPIRY, HY, IG, PV, SPREAD, TODAY, flat_rates, index_option, priced, set_date
+from tests.valuation.test_greeks import TRADES, Desk
 
 METHODS = {
     "delta": "delta",

@@ -10,8 +10,8 @@ from distributed import Client, LocalCluster
 import cdsql
 from cdsql.cli import main
 from tests.benchmarks.market import Market
-from tests.instruments.test_greeks import TRADES, Desk
 from tests.markets import EXPIRY, IG, PV, SPREAD, TODAY, flat_rates, index_option, priced, set_date
+from tests.valuation.test_greeks import TRADES, Desk
 
 EXAMPLE = ["examples/book/trades.csv", "--market", "examples/book/market.toml"]
 
