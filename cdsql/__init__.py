@@ -3,9 +3,11 @@
 from cdsql import files as files
 from cdsql import plots as plots
 from cdsql.calibration.distribution import implied_distribution, tail_diagnostic
+from cdsql.calibration.listed import listed_expiries, strike_for_delta
 from cdsql.calibration.strip import OptionQuote
 from cdsql.calibration.stripping import strip_volatility
 from cdsql.conventions.default import Default
+from cdsql.conventions.riskification import riskified_spread, riskified_upfront, swap_pv01
 from cdsql.conventions.rpv01 import FlatRpv01, IsdaRpv01, PadeRpv01
 from cdsql.engines.index import IndexOptionEngine
 from cdsql.engines.lognormal_index import (
@@ -17,19 +19,21 @@ from cdsql.engines.position import StandardCdsEngine
 from cdsql.engines.recovery import VasicekRecoveryEngine
 from cdsql.engines.single_name import CdsOptionEngine, LognormalPvCdsOptionEngine, LognormalSpreadCdsOptionEngine
 from cdsql.engines.skew import MertonIndexOptionEngine, VarianceGammaIndexOptionEngine
-from cdsql.errors import BookError, EngineError, Error, FileError, InputError
+from cdsql.errors import BookError, CdsqlWarning, EngineError, Error, FileError, InputError
 from cdsql.instruments.cds_option import KnockoutCdsOption, NoKnockoutUpfrontOption
 from cdsql.instruments.index_option import IndexOption, PriceQuotedIndexOption
 from cdsql.instruments.position import CdsPosition
 from cdsql.instruments.recovery import RecoveryLock, RecoveryOption
 from cdsql.instruments.sides import Call, Payer, Put, Receiver
+from cdsql.market.basket import Constituent, IndexBasket
 from cdsql.market.cds import CreditIndex, StandardCds
-from cdsql.market.credit import credit_curve
+from cdsql.market.credit_curve import credit_curve
 from cdsql.market.factor_recovery import FactorRecoveryModel
 from cdsql.market.rates import ois_curve
 from cdsql.market.recovery import VasicekRecovery
 from cdsql.market.surface import CreditVolSurface
 from cdsql.risk.book import Book
+from cdsql.risk.explain import explain
 from cdsql.risk.history import history
 from cdsql.risk.scenario import Scenario, historical_scenarios, scenario_grid
 from cdsql.risk.scenario_run import run_scenarios
@@ -42,6 +46,8 @@ __all__ = [
     "Call",
     "CdsOptionEngine",
     "CdsPosition",
+    "CdsqlWarning",
+    "Constituent",
     "CreditIndex",
     "CreditVolSurface",
     "Default",
@@ -50,6 +56,7 @@ __all__ = [
     "FactorRecoveryModel",
     "FileError",
     "FlatRpv01",
+    "IndexBasket",
     "IndexOption",
     "IndexOptionEngine",
     "InputError",
@@ -77,12 +84,18 @@ __all__ = [
     "VasicekRecovery",
     "VasicekRecoveryEngine",
     "credit_curve",
+    "explain",
     "historical_scenarios",
     "history",
     "implied_distribution",
+    "listed_expiries",
     "ois_curve",
+    "riskified_spread",
+    "riskified_upfront",
     "run_scenarios",
     "scenario_grid",
+    "strike_for_delta",
     "strip_volatility",
+    "swap_pv01",
     "tail_diagnostic",
 ]

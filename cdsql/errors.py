@@ -1,5 +1,6 @@
-"""The exceptions that cdsql raises."""
+"""The exceptions and the warning that cdsql raises."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 
 _MOST_LISTED = 50
@@ -7,6 +8,14 @@ _MOST_LISTED = 50
 
 class Error(Exception):
     """The base of every error that cdsql raises."""
+
+
+class CdsqlWarning(UserWarning):
+    """A doubt that does not stop the work. A command prints it as a note on standard error."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, CdsqlWarning, stacklevel=3)
 
 
 class InputError(Error, ValueError):

@@ -12,6 +12,7 @@ from cdsql.formulas.slices.base import Terms
 from cdsql.market.cds import StandardCds
 from cdsql.risk.scenario import MOVES
 from cdsql.risk.scenario_results import ScenarioResults
+from cdsql.valuation.engine import pricer_of, struck_today
 
 __all__ = ["heat_map", "volatility_figure"]
 
@@ -41,7 +42,7 @@ def volatility_figure(
     scale, label = (1, "strike (price)") if priced else (1e4, "strike (bp)")
 
     def vols(day: int, at: Any) -> Any:
-        batch = engine._batch(engine._quoted_contract(underlying, day, priced), Terms(1.0, at))
+        batch = pricer_of(engine).batch(struck_today(engine, underlying, day, priced), Terms(1.0, at))
         return 100 * np.broadcast_to(batch.vols(), at.shape)
 
     for (day, row), colour in zip(marked.items(), colormaps["viridis"](np.linspace(0.0, 0.85, len(marked)))):

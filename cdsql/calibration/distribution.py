@@ -1,7 +1,6 @@
 """What an engine's premiums say about the spread at expiry (§3.7)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -13,12 +12,14 @@ from cdsql.engines.single_name import CdsOptionEngine
 from cdsql.errors import EngineError, InputError
 from cdsql.formulas.models.black import d_plus
 from cdsql.formulas.models.lognormal_pv import lognormal_pv
-from cdsql.formulas.numerics.arrays import Array
+from cdsql.formulas.numerics.arrays import Array, Floats
 from cdsql.formulas.slices.base import Model, Terms
 from cdsql.instruments.option import expiry_before
 from cdsql.market.cds import CreditIndex, StandardCds, reference_of
 from cdsql.market.live import today
-from cdsql.valuation.batch import Batch
+from cdsql.valuation.batch import AnyBatch
+from cdsql.valuation.engine import AnyOptionEngine, pricer_of, struck_today
+from cdsql.valuation.name_contract import NameContract
 
 _STEP = 1e-3
 
@@ -44,23 +45,40 @@ class TailDiagnostic:
     decay_exponent: Array  # the α that the fall of the premium implies; it is lower when the smile rises
 
 
-def _payers(engine: Any, underlying: StandardCds, expiry: Date, strikes: Array, vol: float | None = None) -> Batch:
+def _payers(
+    engine: AnyOptionEngine, underlying: StandardCds, expiry: Date, strikes: Array, vol: float | None = None
+) -> AnyBatch:
     day = expiry_before(expiry, reference_of("underlying", underlying).maturity)
     if day <= today.day():
         raise InputError(f"expiry={date_of(day)} must be after today.")
-    return engine._batch(engine._quoted_contract(underlying, day, False), Terms(1.0, strikes), vol)
+    contract = struck_today(engine, underlying, day, False)
+    if isinstance(contract, NameContract):  # the law is that of the par spread, so the strikes are running spreads
+        contract = NameContract(contract.reference, day)
+    return pricer_of(engine).batch(contract, Terms(1.0, strikes), vol)
 
 
-def _around(engine: Any, underlying: StandardCds, expiry: Date, spreads: Array) -> tuple[Array, Array]:
+def _around(engine: AnyOptionEngine, underlying: StandardCds, expiry: Date, spreads: Array) -> tuple[Array, Array]:
     """Return the values of the strike and of the payer just below, at and just above each spread."""
     batch = _payers(engine, underlying, expiry, np.outer([1 - _STEP, 1, 1 + _STEP], spreads).ravel())
     return batch.slice().strike_value(batch.terms.strike).reshape(3, -1), batch.values().reshape(3, -1)
 
 
 def implied_distribution(
-    engine: IndexOptionEngine | CdsOptionEngine, underlying: StandardCds, expiry: Date, spreads: Any = None
+    engine: IndexOptionEngine | CdsOptionEngine, underlying: StandardCds, expiry: Date, spreads: Floats | None = None
 ) -> ImpliedDistribution:
-    """Differentiate payer premiums in the strike, at `spreads` or else from 0.4 to 3 times the forward."""
+    """Return the law of the spread at expiry, with `spreads`, `cdf` and `density`, from the slope of payer premiums.
+
+    Parameters
+    ----------
+    engine : option engine
+        Its model, market and vols give the premiums.
+    underlying : CreditIndex or StandardCds
+        What the options are on.
+    expiry : date
+        Their expiry.
+    spreads : array, optional
+        Where to read the law, as decimals. By default from 0.4 to 3 times the forward.
+    """
     if not isinstance(engine, IndexOptionEngine | CdsOptionEngine):
         raise EngineError(f"A distribution is implied by an index or single-name option engine, not {engine!r}.")
     if spreads is None:
@@ -72,8 +90,20 @@ def implied_distribution(
     return ImpliedDistribution(spreads, 1 + (below + above) / 2, (above - below) / (_STEP * spreads))
 
 
-def tail_diagnostic(engine: IndexOptionEngine, index: CreditIndex, expiry: Date, strikes: Any) -> TailDiagnostic:
-    """Measure the right tail at far payers' spread `strikes`. A power law shows as an exponent that levels off."""
+def tail_diagnostic(engine: IndexOptionEngine, index: CreditIndex, expiry: Date, strikes: Floats) -> TailDiagnostic:
+    """Measure the right tail of the spread. A power law shows as an `exponent` that levels off.
+
+    Parameters
+    ----------
+    engine : index option engine
+        Its model, market and vols give the premiums.
+    index : CreditIndex
+        What the options are on.
+    expiry : date
+        Their expiry.
+    strikes : array
+        Far payers' spread strikes, as decimals.
+    """
     if not isinstance(engine, IndexOptionEngine):
         raise EngineError(f"The tail diagnostic needs an index option engine, not {engine!r}.")
     strikes = np.ravel(QUOTED_SPREAD.check_all("strikes", strikes))

@@ -3,25 +3,34 @@
 from __future__ import annotations
 
 import datetime
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from cdsql.conventions.dates import Date, date_of, day_of
+from cdsql.conventions.display import Columns, Tabular
 from cdsql.conventions.units import PREMIUM
 from cdsql.errors import InputError
-from cdsql.formulas.numerics.arrays import Array
 from cdsql.instruments.sides import Side
 from cdsql.market.surface import CreditVolSurface
-from cdsql.valuation.batch import Batch
+from cdsql.valuation.targets import HasTargets
 
 Premium = float | tuple[float, float] | None
 
 
 @dataclass(frozen=True)
 class OptionQuote:
-    """The premiums at one strike, as decimals of notional. A side is a mid, a `(bid, ask)` pair, or None."""
+    """The premiums at one strike, for options struck today.
+
+    Parameters
+    ----------
+    expiry : date
+        The options' expiry.
+    strike : float
+        A spread as a decimal, or a price in points.
+    payer, receiver : float or (float, float), optional
+        A mid or a `(bid, ask)` pair, as decimals of notional: 0.0017 for 17 bp. At least one side is needed.
+    """
 
     expiry: Date
     strike: float
@@ -52,7 +61,10 @@ class OptionQuote:
 
 @dataclass(frozen=True)
 class Violation:
-    """A quote that breaks a rule: "parity", "monotonicity", "convexity" or "calendar". `size` is in notional."""
+    """A quote that breaks "parity", "monotonicity", "convexity" or "calendar" order, by `size` of notional.
+
+    Among a strip's `misses`, the rule is the "bid" or the "ask" that the surface's premium lies beyond.
+    """
 
     expiry: datetime.date
     strike: float
@@ -76,23 +88,25 @@ class StrippedQuote:
     is_node: bool  # False if the quote said too little about volatility to be a node of the surface
 
 
-@dataclass(frozen=True, eq=False)
-class Strip:
-    """Forwards and a surface stripped from premiums. Forwards are spreads or prices, as the strikes are."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Strip(HasTargets, Tabular):
+    """Forwards and a surface stripped from premiums. Forwards are spreads or prices, as the strikes are.
+
+    `engine` is the one that was given, on these forwards and this surface.
+    """
 
     surface: CreditVolSurface
-    engine: Any  # the engine that was given, on these forwards and this surface
     forwards: dict[datetime.date, float]
     forward_sources: dict[datetime.date, str]  # "given" to the engine, else "parity", else the engine's "model"
     parity_forwards: dict[datetime.date, float]  # where some strike has both sides
     quotes: tuple[StrippedQuote, ...]
     violations: tuple[Violation, ...]  # the worst first
-    _nodes: dict[int, tuple[Batch, Array]] = field(repr=False)  # out-of-the-money trades and their premiums
+    misses: tuple[Violation, ...]  # the quotes that the surface does not reprice inside their bids and asks
 
-    def _targets(self, expiry: Date | None) -> list[tuple[Batch, Array]]:
-        if expiry is None:
-            return list(self._nodes.values())
-        day = day_of("expiry", expiry)
-        if day not in self._nodes:
-            raise InputError(f"The strip has no expiry {date_of(day)}, only {', '.join(map(str, self.forwards))}.")
-        return [self._nodes[day]]
+    def __repr__(self) -> str:
+        counts = f"{len(self.quotes)} strikes at {len(self.forwards)} expiries"
+        return f"<Strip of {counts}, with {len(self.violations)} violations and {len(self.misses)} misses>"
+
+    def columns(self) -> Columns:
+        """Return a mapping of columns, one row a strike."""
+        return {name: [getattr(quote, name) for quote in self.quotes] for name in StrippedQuote.__dataclass_fields__}

@@ -35,7 +35,7 @@ def execute(job: Job) -> None:
 
 def _run(instrument: Instrument, found: dict[str, Levels]) -> History:
     """Use the dates of the file up to the trade's last day."""
-    name, last = instrument._contract.name, date_of(instrument._last_day)
+    name, last = instrument._contract.name, date_of(instrument._contract.last_day)
     if name not in found:
         raise InputError(f"the history file has no levels of {name}.")
     levels = found[name]

@@ -1,28 +1,45 @@
-"""Dates. Inside the package a date is QuantLib's serial number, a *day*, because that hashes and pickles."""
+"""Dates and tenors. Inside the package a date is QuantLib's serial number, a *day*, because that hashes and pickles."""
 
 import datetime
+import re
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from functools import lru_cache
+from typing import Any, TypeAlias, TypeVar
 
+import numpy as np
 import QuantLib as ql
 
 from cdsql.errors import InputError
 
-Date: TypeAlias = ql.Date | datetime.date
+Date: TypeAlias = ql.Date | datetime.date | str
+T = TypeVar("T")
 
 _ORDINAL_OF_DAY_ZERO = datetime.date(1899, 12, 30).toordinal()
 _FIRST_YEAR, _LAST_YEAR = 1902, 2190  # inside QuantLib's range, with room for a schedule on either side
 _FIRST_DAY = datetime.date(_FIRST_YEAR, 1, 1).toordinal() - _ORDINAL_OF_DAY_ZERO
 _LAST_DAY = datetime.date(_LAST_YEAR, 12, 31).toordinal() - _ORDINAL_OF_DAY_ZERO
+_ISO = re.compile(r"\d{4}-\d\d-\d\d")
+_DAYS_IN = {ql.Days: 1.0, ql.Weeks: 7.0, ql.Months: 365.25 / 12, ql.Years: 365.25}
 
 
-def day_of(name: str, date: Any) -> int:
+def is_dated(key: object) -> bool:
+    """Say whether a key is a date, and not a tenor."""
+    return (
+        bool(_ISO.fullmatch(key)) if isinstance(key, str) else isinstance(key, ql.Date | datetime.date | np.datetime64)
+    )
+
+
+def day_of(name: str, date: object) -> int:
     if isinstance(date, ql.Date):
         day = int(date.serialNumber())
-    elif isinstance(date, datetime.date):
-        day = date.toordinal() - _ORDINAL_OF_DAY_ZERO
     else:
-        raise InputError(f"{name}={date!r} is not a date: give a ql.Date or a datetime.date.")
+        try:
+            text = str(date)[:10] if is_dated(date) else ""
+            day = datetime.date.fromisoformat(text).toordinal() - _ORDINAL_OF_DAY_ZERO
+        except ValueError:
+            raise InputError(
+                f"{name}={date!r} is not a date: give a ql.Date, a datetime.date, or text such as '2026-03-18'."
+            ) from None
     if not _FIRST_DAY <= day <= _LAST_DAY:
         raise InputError(f"{name}={date} is outside the years {_FIRST_YEAR} to {_LAST_YEAR}.")
     return day
@@ -32,22 +49,49 @@ def date_of(day: float) -> datetime.date:
     return datetime.date.fromordinal(int(day) + _ORDINAL_OF_DAY_ZERO)
 
 
-def tenor_of(tenor: Any) -> str:
-    """Spell a tenor such as "18m" or `ql.Period(1, ql.Years)` in one way."""
+def third_wednesday(year: int, month: int) -> int:
+    """Return the day on which that month's listed options expire."""
+    return int(ql.Date.nthWeekday(3, ql.Wednesday, month, year).serialNumber())
+
+
+def tenor_of(tenor: object, *, or_date: bool = False) -> str:
+    """Spell a tenor such as "18m" or `ql.Period(1, ql.Years)` in one way. A date in its place is spelled as ISO's."""
+    if or_date and is_dated(tenor):
+        return str(date_of(day_of("maturity", tenor)))
     try:
-        period = tenor if isinstance(tenor, ql.Period) else ql.Period(tenor.strip())
-    except (AttributeError, RuntimeError, IndexError, ValueError, TypeError):
+        period = tenor if isinstance(tenor, ql.Period) else ql.Period(tenor.strip() if isinstance(tenor, str) else "")
+    except (RuntimeError, IndexError, ValueError):
         raise InputError(f"{tenor!r} is not a tenor: write one such as '6M' or '5Y'.") from None
-    if not ql.Period(1, ql.Weeks) <= period <= ql.Period(100, ql.Years):
-        raise InputError(f"The tenor {tenor!r} must lie from one week to 100 years.")
-    return str(period.normalized())
+    if not 0 <= period.length() * _DAYS_IN[period.units()] <= 36525:
+        raise InputError(f"The tenor {tenor!r} must lie from nothing to 100 years.")
+    return str(period.normalized()) if period.length() else "0M"
 
 
-def by_day(name: str, mapping: Any) -> dict[int, Any]:
+@lru_cache(maxsize=4096)
+def reach_of(tenor: str, day: int) -> float:
+    """Return the nominal days in a tenor, or those from `day` to a date. Moves by tenor are laid along this scale."""
+    if is_dated(tenor):
+        return float(day_of("maturity", tenor) - day)
+    period = ql.Period(tenor)
+    return float(period.length() * _DAYS_IN[period.units()])
+
+
+def is_mapping(value: object) -> bool:
+    """Accept a pandas Series too, without importing pandas."""
+    return isinstance(value, Mapping) or (hasattr(value, "items") and hasattr(value, "index"))
+
+
+def items_of(name: str, mapping: Any, what: str) -> list[tuple[Any, Any]]:
+    items = list(mapping.items()) if is_mapping(mapping) else []
+    if not items:
+        raise InputError(f"{name} must {what}.")
+    return items
+
+
+def by_day(name: str, mapping: Mapping[Date, T]) -> dict[int, T]:
     """Check a mapping from dates, and key it by day, in order."""
-    if not isinstance(mapping, Mapping) or not mapping:
-        raise InputError(f"{name} must be a mapping from dates, with at least one entry.")
-    days = {day_of(name, date): value for date, value in mapping.items()}
-    if len(days) < len(mapping):
+    items = items_of(name, mapping, "be a mapping from dates, with at least one entry")
+    days = {day_of(name, date): value for date, value in items}
+    if len(days) < len(items):
         raise InputError(f"{name} has the same date twice.")
     return dict(sorted(days.items()))

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import QuantLib as ql
 
 from cdsql.conventions.dates import Date, date_of, day_of
-from cdsql.conventions.units import REALISED_RECOVERY, WEIGHT
+from cdsql.conventions.units import REALISED_RECOVERY, WEIGHT, name_of
 from cdsql.conventions.value import Value
 from cdsql.errors import InputError
+from cdsql.formulas.numerics.arrays import Floats
 
 
 class Event(NamedTuple):
@@ -15,14 +16,15 @@ class Event(NamedTuple):
 
     day: int
     recovery: float | None
-    weight: float | None
+    weight: Floats | None
     auction_day: int | None
-    estimate: float | None
+    estimate: Floats | None
+    name: str | None = None
 
     def is_settled(self, day: int) -> bool:
         return self.auction_day is not None and day >= self.auction_day
 
-    def recovery_on(self, day: int) -> float:
+    def recovery_on(self, day: int) -> Floats:
         """Return the auction's recovery once it is fixed, and until then the estimate."""
         if self.is_settled(day):
             if self.recovery is None:
@@ -38,15 +40,27 @@ class Event(NamedTuple):
         return self.estimate
 
 
-class Default(Value):
-    """A name's default on `date`. Valuations before that date ignore it.
+class Default(Value[Event]):
+    """A name's default. A valuation dated before it ignores it.
 
-    `weight` is the name's share of the original index, 1 / names unless given. While the auction is pending, pass
-    `recovery=None` or its `auction_date`, with an `estimate` of the recovery to use until then.
+    Parameters
+    ----------
+    date : date
+        The day of the credit event.
+    recovery : float or None
+        The auction's result, as a decimal: 0.225. None while it is not known.
+    weight : float, optional
+        The name's share of the original index, as a decimal. By default 1 / names.
+    auction_date : date, optional
+        By default `date` if there is a recovery, and otherwise still to come. An index option covers every default
+        whose auction falls after its trade date.
+    estimate : float, optional
+        The recovery to use until the auction, as a decimal.
+    name : str, optional
+        The constituent that defaulted, which an `IndexBasket` then leaves out.
     """
 
-    _shown = ("date", "recovery", "weight", "auction_date", "estimate")
-    _terms: Event
+    _shown = ("date", "recovery", "weight", "auction_date", "estimate", "name")
 
     def __init__(
         self,
@@ -56,6 +70,7 @@ class Default(Value):
         *,
         auction_date: Date | None = None,
         estimate: float | None = None,
+        name: str | None = None,
     ) -> None:
         day = day_of("date", date)
         auction_day = None if auction_date is None else day_of("auction_date", auction_date)
@@ -69,6 +84,7 @@ class Default(Value):
             None if weight is None else WEIGHT.check("weight", weight),
             auction_day,
             None if estimate is None else REALISED_RECOVERY.check("estimate", estimate),
+            name_of(name),
         )
 
     @property
@@ -90,6 +106,10 @@ class Default(Value):
     @property
     def estimate(self) -> float | None:
         return self._terms.estimate
+
+    @property
+    def name(self) -> str | None:
+        return self._terms.name
 
 
 def event_of(name: str, default: Default) -> Event:

@@ -1,12 +1,9 @@
 """The choice of RPV01, the annuity that turns a quoted spread into an upfront."""
 
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any, ClassVar
+from typing import ClassVar
 
-from cdsql.conventions.schedule import contract_legs
 from cdsql.errors import InputError
-from cdsql.formulas.isda.curve import Curve
 from cdsql.formulas.isda.quoting import FlatQuoting, IsdaQuoting, PadeQuoting, Quoting
 
 
@@ -36,14 +33,7 @@ class FlatRpv01(Rpv01):
 ISDA = IsdaRpv01()
 
 
-def rpv01_of(rpv01: Any) -> type[Quoting]:
+def rpv01_of(rpv01: object) -> type[Quoting]:
     if not isinstance(rpv01, Rpv01):
         raise InputError(f"rpv01={rpv01!r} must be cdsql.IsdaRpv01(), cdsql.PadeRpv01() or cdsql.FlatRpv01().")
     return rpv01._quoting
-
-
-@lru_cache(maxsize=512)
-def quoting(
-    kind: type[Quoting], trade_day: int, maturity: int, currency: str, discount: Curve, coupon: float, recovery: float
-) -> Quoting:
-    return kind(contract_legs(trade_day, maturity, currency, discount), coupon, recovery)

@@ -1,18 +1,21 @@
 """The range of each kind of number, and the message for a slip of units."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from cdsql.errors import InputError
 from cdsql.formulas.numerics.arrays import Floats, first_where
-from cdsql.formulas.volatility.implied_vol import MAX_VOL
+from cdsql.formulas.slices.base import MAX_VOL
+
+T = TypeVar("T")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Domain:
     """The closed range in which a kind of number lies."""
 
@@ -26,18 +29,18 @@ class Domain:
     def holds(self, value: Floats) -> Floats:
         return (value >= self.low) & (value <= self.high)
 
-    def check(self, name: str, value: Any) -> float:
+    def check(self, name: str, value: object) -> float:
         if type(value) is not float:
             if isinstance(value, bool) or not isinstance(value, Real):
                 raise InputError(f"{name}={value!r} is not a number.")
-            value = float(value)
+            return self.check(name, float(value))
         if not self.low <= value <= self.high:
             raise InputError(self.complaint(name, value))
         return value
 
-    def check_all(self, name: str, values: Any) -> Floats:
+    def check_all(self, name: str, values: Floats) -> Floats:
         """Check a number, or an array of any shape."""
-        if np.ndim(values) == 0 and not isinstance(values, np.ndarray):
+        if type(values) is float or (np.ndim(values) == 0 and not isinstance(values, np.ndarray)):
             return self.check(name, values)
         array = as_array(name, values)
         outside = ~self.holds(array)
@@ -55,7 +58,7 @@ class Domain:
         return f"{name}={value:.10g} is out of range: {self.rule}."
 
 
-def as_array(name: str, values: Any) -> Floats:
+def as_array(name: str, values: object) -> Floats:
     array = np.asarray(values)
     if array.dtype.kind not in "fiu":
         raise InputError(f"{name} must hold numbers only, not values of type {array.dtype}.")
@@ -95,34 +98,40 @@ NUMBER = Domain(-_HUGE, _HUGE, "it must be a finite number")
 NON_NEGATIVE = Domain(0.0, _HUGE, "it cannot be negative")
 
 
-def one_of(name: str, value: Any, choices: Any) -> Any:
+def one_of(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name}={value!r} is not one of {', '.join(map(repr, choices))}.")
     return value
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name}={value!r} must be True or False.")
     return bool(value)
 
 
-def whole_number(name: str, value: Any, least: int) -> int:
+def whole_number(name: str, value: object, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise InputError(f"{name}={value!r} must be a whole number, {least} or more.")
     return int(value)
 
 
-def at_most_one(**arguments: Any) -> tuple[str, Any]:
-    """Return the name and value of the argument that was given, or ("", None)."""
+def at_most_one(**arguments: T | None) -> tuple[str, T] | None:
+    """Return the name and value of the argument that was given, if any was."""
     given = [(name, value) for name, value in arguments.items() if value is not None]
     if len(given) > 1:
         raise InputError(f"Give only one of {' and '.join(name for name, _ in given)}.")
-    return given[0] if given else ("", None)
+    return given[0] if given else None
 
 
-def exactly_one(**arguments: Any) -> tuple[str, Any]:
-    name, value = at_most_one(**arguments)
-    if not name:
+def exactly_one(**arguments: T | None) -> tuple[str, T]:
+    given = at_most_one(**arguments)
+    if given is None:
         raise InputError(f"Give {' or '.join(arguments)}.")
-    return name, value
+    return given
+
+
+def name_of(name: object) -> str | None:
+    if name is not None and not isinstance(name, str):
+        raise InputError(f"name={name!r} must be text.")
+    return name

@@ -2,123 +2,141 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, Self, TypeAlias
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Annotated, ClassVar, TypedDict, Unpack, get_args, get_type_hints
 
 import numpy as np
 from scipy.special import ndtr
 
-from cdsql.conventions.dates import Date, by_day
+from cdsql.conventions.reference import QuoteKind
 from cdsql.conventions.rpv01 import ISDA, Rpv01, rpv01_of
 from cdsql.conventions.schedule import settlement_day
-from cdsql.conventions.units import PRICE, QUOTED_SPREAD, at_most_one, exactly_one, flag
+from cdsql.conventions.units import at_most_one, flag
+from cdsql.engines.underlying import Underlying, live_underlying
 from cdsql.errors import InputError
-from cdsql.formulas.models.black import d_plus, normal_density
-from cdsql.formulas.models.lognormal_price import lognormal_price
+from cdsql.formulas.models.black import d_plus
 from cdsql.formulas.models.lognormal_pv import lognormal_pv
-from cdsql.formulas.models.lognormal_spread import lognormal_spread
+from cdsql.formulas.models.named import Formulas
+from cdsql.formulas.numerics.arrays import Floats
+from cdsql.formulas.numerics.quadrature import normal_density
 from cdsql.formulas.slices.index import IndexSlice, price_of_upfront
 from cdsql.formulas.volatility.implied_vol import implied_vol
 from cdsql.instruments.index_option import IndexOption, PriceQuotedIndexOption
-from cdsql.market.cds import CreditIndex, reference_of
-from cdsql.market.credit import DefaultCurve, live_credit
-from cdsql.market.live import Number, number
+from cdsql.market.basket import IndexBasket
+from cdsql.market.cds import CreditIndex, StandardCds, reference_of
+from cdsql.market.credit_curve import DefaultCurve, live_credit
+from cdsql.market.live import Number
+from cdsql.market.live_market import Forward, Inputs, LiveForwards, LiveLevel, LiveMarket
 from cdsql.market.rates import YieldCurve, live_rates
-from cdsql.market.snapshot import EVERY_EXPIRY, LiveMarket, live_quote
+from cdsql.market.snapshot import Conventions
 from cdsql.valuation.batch import Batch
-from cdsql.valuation.engine import PricingEngine
-from cdsql.valuation.index_contract import IndexContract
-from cdsql.valuation.results import Results
-from cdsql.valuation.volatility import Volatility, live_vol
-
-Forward: TypeAlias = Number | Mapping[Date, Number] | None
-
-_MODELS = {"lognormal-pv": lognormal_pv, "lognormal-spread": lognormal_spread, "lognormal-price": lognormal_price}
+from cdsql.valuation.engine import OptionEngine, live_vol
+from cdsql.valuation.index_contract import IndexContract, Struck, front_end_protection
+from cdsql.valuation.results import IndexOptionResults, report
+from cdsql.valuation.volatility import Volatility
 
 
-@dataclass(frozen=True)
-class IndexOptionResults(Results):
-    """Amounts other than `npv` are per unit of the original index. A figure that does not exist is None."""
+class IndexMarket(TypedDict, total=False):
+    """Every index engine's keywords, each with its default and its line in `help()`."""
 
-    premium: float
-    vol: float
-    time_to_expiry: float
-    spread: float
-    price: float
-    forward_spread: float | None
-    forward_price: float | None
-    forward_adjustment: float  # what a dealer's forward adds to X̃
-    protection_leg: float  # X̃
-    strike_leg: float  # Ỹ
-    forward_value: float  # X̃ - Ỹ, a payer less a receiver
-    spot_annuity: float  # Π̃(s; t, T), valued today
-    carry_annuity: float  # Π*(t, t_E)
-    strike_annuity: float | None  # Π̃(s_K; t_E, T), valued today
-    strike_upfront: float  # paid at exercise settlement
-    front_end_protection: float  # today's value of the losses expected before expiry
-    realised_loss: float  # since the trade date
-    factor: float
-    trade_factor: float
-    discount: float  # to exercise settlement
-    pv_vol: float | None  # the lognormal-PV vol of this premium, at which the next three are taken
-    delta: float | None  # Φ(d+), or Φ(d+) - 1 for a receiver
-    strike_delta: float | None  # Φ(d-), likewise
-    gamma: float | None  # φ(d+) / (σ √t s), per unit of spread; the paper's column is 1 / 100 of it
+    spread: Annotated[
+        Number | None, None, "The index's quoted spread, as a decimal or a quote. Or give price or basket."
+    ]
+    price: Annotated[Number | None, None, "Its price, in points."]
+    forward_spread: Annotated[
+        Forward | None, None, "A dealer's forward, as a decimal: one, or a mapping from expiry. It is kept as a basis."
+    ]
+    forward_price: Annotated[Forward | None, None, "The same, in points."]
+    credit_curve: Annotated[DefaultCurve | None, None, "The index's curve, for the risky annuity up to expiry."]
+    rpv01: Annotated[Rpv01, ISDA, "How spreads become upfronts."]
+    count_expiry_day: Annotated[bool, False, "Whether volatility runs for one more day."]
+    discount_price_strike: Annotated[bool, True, "False leaves a price strike undiscounted, as the paper prints it."]
+    parameters: Annotated[Mapping[str, Number] | None, None, "Numbers or quotes that the formula takes by keyword."]
+    forward_ref: Annotated[
+        Number | None,
+        None,
+        "The spread or price at which the forwards were quoted. By default the index's present one.",
+    ]
+    includes_pending: Annotated[
+        bool | None, None, "Whether the quote is the old version's, which holds the names that await their auctions."
+    ]
+    basket: Annotated[IndexBasket | None, None, "The index's names, in place of its spread or price."]
 
 
-class IndexOptionEngine(PricingEngine):
-    """The market of an index option. Subclass it with a `formula` to add a model.
+_KEYWORDS = {name: get_args(hint)[1:] for name, hint in get_type_hints(IndexMarket, include_extras=True).items()}
+_DEFAULTS = {name: default for name, (default, _) in _KEYWORDS.items()}
+_LEADING = """    rates : QuantLib yield curve or handle
+        The discount curve.
+    vol : float, quote, CreditVolSurface or QuantLib vol structure
+        A volatility of this engine's model, as a decimal.
+"""
 
-    Give the index as a `spread` or a `price`. `forward_spread` or `forward_price` is a dealer's forward, one quote or a
-    mapping from expiry. `credit_curve` gives the risky annuity up to expiry. `count_expiry_day` adds a day of
-    volatility. `parameters` are numbers or quotes that the formula receives by keyword.
+
+def _spell_out_market(engine: type[IndexOptionEngine]) -> None:
+    """Show the keywords behind `**market` in an engine's signature and docstring."""
+    own = inspect.signature(engine.__init__)
+    if "market" in own.parameters and "__init__" in vars(engine):
+        leading = [each for each in own.parameters.values() if each.name != "market"]
+        keywords = (inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=x) for name, x in _DEFAULTS.items())
+        vars(engine.__init__)["__signature__"] = own.replace(parameters=[*leading, *keywords])
+    lines = "".join(
+        f"    {name} : default {default!r}\n        {words}\n" for name, (default, words) in _KEYWORDS.items()
+    )
+    engine.__doc__ = (engine.__doc__ or "").replace("    {leading}\n", _LEADING).replace("    {market}\n", lines)
+
+
+class IndexOptionEngine(OptionEngine[IndexSlice, IndexOptionResults]):
+    """The base of the index option engines. Subclass it with a `formula` to add a model.
+
+    Parameters
+    ----------
+    {leading}
+    {market}
     """
 
     prices = (IndexOption, PriceQuotedIndexOption)
-    _discount_price_strike = True
+    _offers_undiscounted_strike: ClassVar[bool] = True
 
-    def __init__(
-        self,
-        rates: YieldCurve,
-        vol: Volatility,
-        *,
-        spread: Number | None = None,
-        price: Number | None = None,
-        forward_spread: Forward = None,
-        forward_price: Forward = None,
-        credit_curve: DefaultCurve | None = None,
-        rpv01: Rpv01 = ISDA,
-        count_expiry_day: bool = False,
-        parameters: Mapping[str, Number] | None = None,
-    ) -> None:
-        market = LiveMarket.of(
-            rates=live_rates(rates),
-            credit=None if credit_curve is None else live_credit(credit_curve),
-            rpv01=rpv01_of(rpv01),
-            vol_days=int(flag("count_expiry_day", count_expiry_day)),
-            discount_price_strike=self._discount_price_strike,
-            **live_quote(*exactly_one(spread=spread, price=price)),
-            **_live_forwards(*at_most_one(forward_spread=forward_spread, forward_price=forward_price)),
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if cls.__module__.startswith("cdsql."):
+            _spell_out_market(cls)
+
+    def __init__(self, rates: YieldCurve, vol: Volatility, **market: Unpack[IndexMarket]) -> None:
+        if unknown := market.keys() - _DEFAULTS.keys():
+            raise TypeError(f"{type(self).__name__} has no argument {min(unknown)!r}. It takes {', '.join(_DEFAULTS)}.")
+        given = _DEFAULTS | market
+        discounts = flag("discount_price_strike", given["discount_price_strike"])
+        if not (discounts or self._offers_undiscounted_strike):
+            raise InputError(f"{type(self).__name__} does not offer discount_price_strike=False.")
+        quoted = live_underlying(
+            given["includes_pending"], given["basket"], spread=given["spread"], price=given["price"]
         )
-        super().__init__(market, self._live_vol(vol), parameters or {})
+        curve = given["credit_curve"]
+        at_most_one(credit_curve=curve, basket=quoted.basket)
+        credit = None if curve is None else live_credit(curve)
+        forwards = _live_forwards(quoted, given["forward_spread"], given["forward_price"], given["forward_ref"])
+        counts = flag("count_expiry_day", given["count_expiry_day"])
+        live = LiveMarket.of(
+            Inputs(live_rates(rates), credit, quoted.level, quoted.basket, forwards),
+            Conventions(rpv01_of(given["rpv01"]), counts, discounts, quoted.includes_pending),
+        )
+        super().__init__(live, live_vol(self, vol), given["parameters"])
 
-    def _live_vol(self, vol: Volatility) -> Any:
-        return live_vol(vol, self.prices, _MODELS)
+    @staticmethod
+    def _named(formulas: Formulas) -> Callable[..., Floats]:
+        return formulas.on_index
 
-    def _quoted_contract(self, index: CreditIndex, expiry: int, price_struck: bool) -> IndexContract:
-        return IndexContract(reference_of("underlying", index, CreditIndex), expiry, None, price_struck)
+    def _struck_today(self, underlying: StandardCds, expiry: int, price_struck: bool) -> IndexContract:
+        return IndexContract(reference_of("underlying", underlying, CreditIndex), expiry, Struck.TODAY, price_struck)
 
-    def _with_forwards(self, kind: str, forwards: Mapping[Date, float]) -> Self:
-        return self._replaced(market=LiveMarket.of(**self._market.inputs | _live_forwards(kind, forwards)))
-
-    def _results(self, batch: Batch, notional: float) -> IndexOptionResults:
-        slice: IndexSlice = batch.slice()
+    def _results(self, batch: Batch[IndexSlice], notional: float) -> IndexOptionResults:
+        slice = batch.slice()
         strike, premium, vol = batch.terms.strike, float(batch.values()), float(batch.vols())
         protection, strike_leg = slice.legs(strike)
         market, contract = batch.market, batch.contract
-        assert isinstance(contract, IndexContract)
-        spot_discount = market.rates.curve.ratio(market.day, settlement_day(market.day, contract.currency))
+        spot_discount = market.discount.ratio(market.day, settlement_day(market.day, contract.currency))
         pv_vol = vol if batch.model.formula is lognormal_pv else _pv_vol(batch, vol)
         strike_upfront, quoting = slice.strike_upfront(strike), slice.quoting
         strike_annuity = None
@@ -126,7 +144,8 @@ class IndexOptionEngine(PricingEngine):
             strike_annuity = slice.discount * quoting.annuity(
                 quoting.spread(strike_upfront) if slice.price_struck else strike
             )
-        return IndexOptionResults._of(
+        return report(
+            IndexOptionResults,
             npv=notional * premium,
             premium=premium,
             vol=vol,
@@ -143,7 +162,7 @@ class IndexOptionEngine(PricingEngine):
             carry_annuity=slice.carry_annuity,
             strike_annuity=strike_annuity,
             strike_upfront=strike_upfront,
-            front_end_protection=slice.factor * contract.front_end_protection(market),
+            front_end_protection=slice.factor * front_end_protection(batch),
             realised_loss=slice.loss,
             factor=slice.factor,
             trade_factor=slice.trade_factor,
@@ -153,24 +172,36 @@ class IndexOptionEngine(PricingEngine):
         )
 
 
-def _live_forwards(kind: str, forwards: Any) -> dict[str, Any]:
-    quotes = by_day(kind, forwards) if isinstance(forwards, Mapping) else {EVERY_EXPIRY: forwards} if kind else {}
-    domain = PRICE if kind == "forward_price" else QUOTED_SPREAD
-    return {
-        "forward_kind": kind,
-        "forwards": tuple((day, number(kind, quote, domain)) for day, quote in quotes.items()),
-    }
+_spell_out_market(IndexOptionEngine)
 
 
-def _if_any(figure: Any) -> float | None:
+def _live_forwards(
+    quoted: Underlying, spreads: Forward | None, prices: Forward | None, reference: Number | None
+) -> LiveForwards | None:
+    """The reference is quoted as the index is. If the forwards are quoted the other way, its size says which it follows."""
+    given = at_most_one(forward_spread=spreads, forward_price=prices)
+    if given is None:
+        if reference is not None:
+            raise InputError("forward_ref is the level at which forward_spread or forward_price was quoted: give one.")
+        return None
+    forwards = LiveForwards.of(*given)
+    if reference is None:
+        return forwards
+    kind = quoted.level.kind if quoted.level else forwards.kind
+    if kind is not forwards.kind and isinstance(reference, int | float):
+        kind = QuoteKind.PRICE if QuoteKind.PRICE.domain.holds(reference) else QuoteKind.SPREAD
+    return forwards._replace(reference=LiveLevel.of(kind.value, reference, "forward_ref"))
+
+
+def _if_any(figure: Callable[[], float]) -> float | None:
     try:
         return float(figure())
     except InputError:
         return None
 
 
-def _pv_vol(batch: Batch, vol: float) -> float | None:
-    slice: IndexSlice = batch.slice()
+def _pv_vol(batch: Batch[IndexSlice], vol: float) -> float | None:
+    slice = batch.slice()
     terms = batch.terms._replace(sign=-1.0 if slice.forward_value(batch.terms.strike) > 0 else 1.0)
     premium = slice.value(batch.model, terms, vol)
     return _if_any(lambda: implied_vol(lambda pv_vol: lognormal_pv(slice, terms, pv_vol), premium))

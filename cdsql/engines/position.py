@@ -1,46 +1,47 @@
 """The engine for a CDS or index position."""
 
-from dataclasses import dataclass
-
 from cdsql.conventions.default import Default, single_event
 from cdsql.conventions.rpv01 import ISDA, Rpv01, rpv01_of
-from cdsql.conventions.units import RECOVERY, exactly_one
+from cdsql.conventions.units import RECOVERY
+from cdsql.engines.underlying import live_underlying
 from cdsql.errors import InputError
 from cdsql.formulas.slices.cds import CdsSlice, dirty_value
 from cdsql.formulas.slices.index import price_of_upfront
 from cdsql.instruments.position import CdsPosition
-from cdsql.market.credit import DefaultCurve, live_credit
+from cdsql.market.basket import IndexBasket
+from cdsql.market.credit_curve import DefaultCurve, live_credit
 from cdsql.market.live import Number, number
+from cdsql.market.live_market import Inputs, LiveMarket
 from cdsql.market.rates import YieldCurve, live_rates
-from cdsql.market.shock import Shock
-from cdsql.market.snapshot import LiveMarket, live_quote
+from cdsql.market.shock import Move, Shock
+from cdsql.market.snapshot import Conventions
 from cdsql.valuation.batch import Batch
 from cdsql.valuation.engine import PricingEngine
-from cdsql.valuation.greeks import BASIS_POINT
-from cdsql.valuation.results import Results
+from cdsql.valuation.greeks import BASIS_POINT, BUMPS, POINT
+from cdsql.valuation.results import CdsResults, report
 
 
-@dataclass(frozen=True)
-class CdsResults(Results):
-    """`npv` is today's value. The other amounts are in currency at cash settlement, as Bloomberg's CDSW shows them."""
+class StandardCdsEngine(PricingEngine[CdsSlice, CdsResults]):
+    """The ISDA standard model of a `CdsPosition`. Give one of `spread`, `price`, `upfront`, `credit_curve` and `basket`.
 
-    clean_value: float
-    accrued: float  # negative for bought protection
-    cash_amount: float  # clean value and accrued
-    cash_cs01: float  # the change in the cash amount for 1 bp of spread
-    pending_defaults: float  # due once their auctions are held
-    upfront: float
-    price: float
-    spread: float  # quoted, or the par spread on a credit curve
-    rpv01: float
-    factor: float
-    discount: float  # to cash settlement
-
-
-class StandardCdsEngine(PricingEngine):
-    """The ISDA standard model, from a quoted `spread`, `price` or `upfront`, or on a whole `credit_curve`.
-
-    `recovery` goes with a curve. It defaults to that of a `cdsql.credit_curve`, or else to the contract's.
+    Parameters
+    ----------
+    rates : QuantLib yield curve or handle
+        The discount curve.
+    spread, price, upfront : float or quote
+        The contract's quote: a decimal, or for a price points.
+    credit_curve : QuantLib default curve or handle
+        The whole curve, in place of one quote.
+    recovery : float or quote, optional
+        With a curve, as a decimal. By default that of a `cdsql.credit_curve`, or else the contract's.
+    rpv01 : default IsdaRpv01()
+        How a spread becomes an upfront.
+    default : Default, optional
+        A single name's default. An index holds its own.
+    includes_pending : bool, optional
+        Whether an index's quote is the old version's, which holds the names that await their auctions.
+    basket : IndexBasket
+        An index's names.
     """
 
     prices = (CdsPosition,)
@@ -58,31 +59,52 @@ class StandardCdsEngine(PricingEngine):
         recovery: Number | None = None,
         rpv01: Rpv01 = ISDA,
         default: Default | None = None,
+        includes_pending: bool | None = None,
+        basket: IndexBasket | None = None,
     ) -> None:
-        kind, level = exactly_one(spread=spread, price=price, upfront=upfront, credit_curve=credit_curve)
-        if credit_curve is None and recovery is not None:
-            raise InputError(f"A quoted {kind} uses the contract's own recovery: recovery goes with credit_curve.")
-        if credit_curve is not None and rpv01 != ISDA:
-            raise InputError("rpv01 converts a quote: on a credit_curve the ISDA model is always used.")
-        market = LiveMarket.of(
-            rates=live_rates(rates),
-            recovery=None if recovery is None else number("recovery", recovery, RECOVERY),
-            rpv01=rpv01_of(rpv01),
-            default=single_event(default),
-            **(live_quote(kind, level) if credit_curve is None else {"credit": live_credit(credit_curve)}),
+        level, names, includes = live_underlying(
+            includes_pending, basket, spread=spread, price=price, upfront=upfront, credit_curve=credit_curve
         )
-        super().__init__(market, None, {})
+        if credit_curve is None and recovery is not None:
+            what = f"A quoted {level.kind.value} uses the contract's" if level else "A basket uses each name's"
+            raise InputError(f"{what} own recovery: recovery goes with credit_curve.")
+        if not level and rpv01 != ISDA:
+            raise InputError("rpv01 converts a quote: on a credit_curve or a basket the ISDA model is always used.")
+        inputs = Inputs(
+            live_rates(rates),
+            None if credit_curve is None else live_credit(credit_curve),
+            level,
+            names,
+            recovery=None if recovery is None else number("recovery", recovery, RECOVERY),
+            default=single_event(default),
+        )
+        super().__init__(LiveMarket.of(inputs, Conventions(rpv01_of(rpv01), includes_pending=includes)), None)
 
-    def _results(self, batch: Batch, notional: float) -> CdsResults:
-        slice: CdsSlice = batch.slice()
+    def _results(self, batch: Batch[CdsSlice], notional: float) -> CdsResults:
+        def upfront(shock: Shock) -> float:
+            return float(batch.moved(shock).slice().upfront)
+
+        def slope(up: Shock, down: Shock) -> float:
+            """Take a central difference, or one side of it at the edge of what can be valued."""
+            sides = []
+            for sign, shock in ((1, up), (-1, down)):
+                try:
+                    sides.append(sign * (upfront(shock) - slice.upfront))
+                except InputError:
+                    if sign < 0 and not sides:
+                        raise
+            return sum(sides) / len(sides)
+
+        slice = batch.slice()
         bought = batch.terms.sign * notional
         surviving = bought * slice.factor
-        return CdsResults._of(
+        return report(
+            CdsResults,
             npv=notional * batch.values(),
             clean_value=surviving * slice.upfront,
             accrued=-surviving * slice.accrued,
             cash_amount=surviving * (slice.upfront - slice.accrued),
-            cash_cs01=surviving * (batch.moved(Shock(spread=BASIS_POINT)).slice().upfront - slice.upfront),
+            cash_cs01=surviving * (upfront(BUMPS["cs01"]) - slice.upfront),
             pending_defaults=bought * slice.claims,
             upfront=slice.upfront,
             price=price_of_upfront(slice.upfront),
@@ -90,4 +112,6 @@ class StandardCdsEngine(PricingEngine):
             rpv01=slice.annuity,
             factor=slice.factor,
             discount=slice.discount,
+            cash_ir01=surviving * slope(BUMPS["ir01"], Shock(rates=Move(-BASIS_POINT))),
+            cash_recovery01=surviving * slope(BUMPS["recovery01"], Shock(recovery=-POINT)),
         )

@@ -1,34 +1,35 @@
 """The engine for recovery locks and options."""
 
-from dataclasses import dataclass
-
 from cdsql.conventions.default import Default, single_event
-from cdsql.formulas.slices.recovery import vasicek_claim
+from cdsql.formulas.slices.recovery import RecoverySlice, vasicek_claim
 from cdsql.instruments.recovery import RecoveryLock, RecoveryOption
-from cdsql.market.credit import DefaultCurve, live_credit
+from cdsql.market.credit_curve import DefaultCurve, live_credit
+from cdsql.market.live_market import Inputs, LiveMarket
 from cdsql.market.rates import YieldCurve, live_rates
 from cdsql.market.recovery import VasicekRecovery, law_of
-from cdsql.market.snapshot import LiveMarket
 from cdsql.valuation.batch import Batch
 from cdsql.valuation.engine import PricingEngine
-from cdsql.valuation.results import Results
+from cdsql.valuation.results import RecoveryResults, report
 
 
-@dataclass(frozen=True)
-class RecoveryResults(Results):
-    premium: float  # per unit of notional
-    payoff_given_default: float
-    default_claim: float  # today's value of 1 paid if the name defaults before maturity
-    mean_recovery: float  # the fair level of a lock
-    width: float
-    defaulted: bool
+class VasicekRecoveryEngine(PricingEngine[RecoverySlice, RecoveryResults]):
+    """Values a recovery lock or option: its mean payoff, times the value of 1 paid on default.
 
-
-class VasicekRecoveryEngine(PricingEngine):
-    """The mean payoff under `recovery_model`, times the value of a claim on default."""
+    Parameters
+    ----------
+    credit_curve : QuantLib default curve or handle
+        The name's curve.
+    recovery_model : VasicekRecovery
+        The law of its recovery.
+    rates : QuantLib yield curve or handle
+        The discount curve.
+    default : Default, optional
+        Its default, if it has had one.
+    """
 
     prices = (RecoveryLock, RecoveryOption)
     formula = staticmethod(vasicek_claim)
+    broadcasts = True
 
     def __init__(
         self,
@@ -38,22 +39,19 @@ class VasicekRecoveryEngine(PricingEngine):
         *,
         default: Default | None = None,
     ) -> None:
-        market = LiveMarket.of(
-            rates=live_rates(rates),
-            credit=live_credit(credit_curve),
-            recovery_model=law_of("recovery_model", recovery_model),
-            default=single_event(default),
-        )
-        super().__init__(market, None, {})
+        law, event = law_of("recovery_model", recovery_model), single_event(default)
+        inputs = Inputs(live_rates(rates), live_credit(credit_curve), recovery_model=law, default=event)
+        super().__init__(LiveMarket.of(inputs), None)
 
-    def _results(self, batch: Batch, notional: float) -> RecoveryResults:
+    def _results(self, batch: Batch[RecoverySlice], notional: float) -> RecoveryResults:
         slice, premium = batch.slice(), float(batch.values())
-        return RecoveryResults._of(
+        return report(
+            RecoveryResults,
             npv=notional * premium,
             premium=premium,
             payoff_given_default=slice.payoff(batch.terms),
             default_claim=slice.default_claim,
             mean_recovery=slice.mean,
             width=slice.width,
-            defaulted=bool(batch.market.events()),
+            defaulted=not batch.contract.can_default(batch.market),
         )

@@ -1,56 +1,50 @@
 """Engines for single-name options."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Mapping
 
 from cdsql.conventions.default import Default, single_event
+from cdsql.conventions.reference import Reference
 from cdsql.conventions.units import RECOVERY
+from cdsql.formulas.models.named import Formulas
 from cdsql.formulas.models.single_name import epsilon, lognormal_legs, lognormal_par_spread
+from cdsql.formulas.numerics.arrays import Floats
 from cdsql.formulas.slices.name import NameSlice
 from cdsql.instruments.cds_option import KnockoutCdsOption, NoKnockoutUpfrontOption
 from cdsql.market.cds import StandardCds, reference_of
-from cdsql.market.credit import DefaultCurve, live_credit
+from cdsql.market.credit_curve import DefaultCurve, live_credit
 from cdsql.market.live import Number, number
+from cdsql.market.live_market import Inputs, LiveMarket
 from cdsql.market.rates import YieldCurve, live_rates
 from cdsql.market.recovery import VasicekRecovery, law_of
-from cdsql.market.snapshot import LiveMarket
 from cdsql.valuation.batch import Batch
-from cdsql.valuation.engine import PricingEngine
-from cdsql.valuation.name_contract import NameContract
-from cdsql.valuation.results import Results
-from cdsql.valuation.volatility import Volatility, live_vol
+from cdsql.valuation.engine import OptionEngine, live_vol
+from cdsql.valuation.name_contract import NameContract, refuse_prices
+from cdsql.valuation.results import CdsOptionResults, report
+from cdsql.valuation.volatility import Volatility
 
-_MODELS = {"lognormal-pv": lognormal_legs, "lognormal-spread": lognormal_par_spread}
+_ARGUMENTS = """
 
-
-@dataclass(frozen=True)
-class CdsOptionResults(Results):
-    """Amounts other than `npv` are per unit of notional. The legs are those of the curve, even after a default."""
-
-    premium: float
-    knockout_value: float
-    default_value: float  # front-end protection, or the embedded recovery option
-    defaulted: bool
-    vol: float
-    time_to_expiry: float
-    forward_spread: float  # V^D / V¹
-    default_leg: float  # V^D
-    annuity: float  # V¹, clean
-    strike_running: float
-    strike_upfront: float
-    strike_leg: float  # today's value of the strike, given survival to expiry
-    discount: float  # B(t_E)
-    risky_discount: float  # B*(t_E)
-    epsilon: float | None  # under the lognormal-spread engine
-
-
-class CdsOptionEngine(PricingEngine):
-    """The market of a single-name option. Subclass it with a `formula` for the knockout value to add a model.
-
-    `recovery_model` is the law of the recovery that a no-knockout option is exposed to. `default` is the name's
-    default, if it has had one. `parameters` are numbers or quotes that the formula receives by keyword.
+    Parameters
+    ----------
+    credit_curve : QuantLib default curve or handle
+        The name's curve.
+    recovery : float or quote
+        Its recovery, as a decimal.
+    rates : QuantLib yield curve or handle
+        The discount curve.
+    vol : float, quote, CreditVolSurface or QuantLib vol structure
+        A volatility of this engine's model, as a decimal.
+    recovery_model : VasicekRecovery, optional
+        The law of the recovery, to which a no-knockout option with an upfront in its strike is exposed.
+    default : Default, optional
+        The name's default, if it has had one.
+    parameters : mapping, optional
+        Numbers or quotes that the formula takes by keyword.
     """
+
+
+class CdsOptionEngine(OptionEngine[NameSlice, CdsOptionResults]):
+    __doc__ = "The base of the single-name engines. Subclass it with a `formula` for the knockout value." + _ARGUMENTS
 
     prices = (KnockoutCdsOption, NoKnockoutUpfrontOption)
 
@@ -65,29 +59,32 @@ class CdsOptionEngine(PricingEngine):
         default: Default | None = None,
         parameters: Mapping[str, Number] | None = None,
     ) -> None:
-        market = LiveMarket.of(
-            rates=live_rates(rates),
-            credit=live_credit(credit_curve),
+        inputs = Inputs(
+            live_rates(rates),
+            live_credit(credit_curve),
             recovery=number("recovery", recovery, RECOVERY),
             recovery_model=None if recovery_model is None else law_of("recovery_model", recovery_model),
             default=single_event(default),
         )
-        super().__init__(market, self._live_vol(vol), parameters or {})
+        super().__init__(LiveMarket.of(inputs), live_vol(self, vol), parameters)
 
-    def _live_vol(self, vol: Volatility) -> Any:
-        return live_vol(vol, self.prices, _MODELS)
+    @staticmethod
+    def _named(formulas: Formulas) -> Callable[..., Floats] | None:
+        return formulas.on_name
 
-    def _quoted_contract(self, cds: StandardCds, expiry: int, price_struck: bool) -> NameContract:
-        reference = reference_of("underlying", cds)
-        return NameContract(reference.maturity, reference.currency, reference.name, expiry).quoted(expiry, price_struck)
+    def _struck_today(self, underlying: StandardCds, expiry: int, price_struck: bool) -> NameContract:
+        refuse_prices(price_struck)
+        periods, coupon, recovery, name, *_ = reference_of("underlying", underlying)
+        return NameContract(Reference(periods, 0.0, 0.0, name), expiry, coupon=coupon, quote_recovery=recovery)
 
-    def _results(self, batch: Batch, notional: float) -> CdsOptionResults:
-        slice: NameSlice = batch.slice()
+    def _results(self, batch: Batch[NameSlice], notional: float) -> CdsOptionResults:
+        slice = batch.slice()
         premium, vol, default_value = float(batch.values()), float(batch.vols()), slice.default_value(batch.terms)
         running, upfront = slice.strike_parts(batch.terms)
         defaulted = slice.realised_recovery is not None
         linked = batch.model.formula is lognormal_par_spread and not defaulted and slice.default_leg > 0
-        return CdsOptionResults._of(
+        return report(
+            CdsOptionResults,
             npv=notional * premium,
             premium=premium,
             knockout_value=premium - default_value,
@@ -108,12 +105,14 @@ class CdsOptionEngine(PricingEngine):
 
 
 class LognormalSpreadCdsOptionEngine(CdsOptionEngine):
-    """The par spread is lognormal: Black'76 for a running strike, and the consistent integral for any other."""
+    __doc__ = "The par spread is lognormal: Black'76 for a running strike, and an integral for any other." + _ARGUMENTS
 
     formula = staticmethod(lognormal_par_spread)
+    broadcasts = True
 
 
 class LognormalPvCdsOptionEngine(CdsOptionEngine):
-    """The ratio of the default leg to the whole strike is lognormal. One vol cannot then serve every form of strike."""
+    __doc__ = "The ratio of the default leg to the whole strike is lognormal." + _ARGUMENTS
 
     formula = staticmethod(lognormal_legs)
+    broadcasts = True

@@ -6,26 +6,24 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import ClassVar, Unpack
 
 import numpy as np
 
 from cdsql.conventions.dates import Date
+from cdsql.conventions.display import two_columns
 from cdsql.conventions.units import Domain
-from cdsql.engines.lognormal_index import PriceStrikeEngine
+from cdsql.engines.index import IndexMarket, IndexOptionEngine
 from cdsql.errors import InputError
 from cdsql.formulas.models.merton import merton
 from cdsql.formulas.models.variance_gamma import variance_gamma
 from cdsql.formulas.numerics.arrays import Array
-from cdsql.formulas.slices.base import Model
-from cdsql.formulas.volatility.implied_vol import MAX_VOL
+from cdsql.formulas.slices.base import MAX_VOL, Model
 from cdsql.market.live import Number
 from cdsql.market.rates import YieldCurve
-from cdsql.valuation.results import two_columns
+from cdsql.valuation.engine import PricingEngine, pricer_of
+from cdsql.valuation.targets import HasTargets, targets_of
 from cdsql.valuation.volatility import Volatility
-
-if TYPE_CHECKING:
-    from cdsql.calibration.strip import Strip
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +43,7 @@ class Calibration:
         return two_columns(type(self.engine).__name__, [*rows, ("rms_error_bp", f"{1e4 * self.rms_error:.3f}")])
 
 
-class SkewEngine(PriceStrikeEngine):
+class SkewEngine(IndexOptionEngine):
     """A model of the same X̃ and Ỹ as the lognormal-PV engine's, with parameters to fit."""
 
     _starts: ClassVar[tuple[tuple[float, ...], ...]]  # points of the search space from which a fit sets out
@@ -57,13 +55,13 @@ class SkewEngine(PriceStrikeEngine):
         """Turn a point of the search space into `vol` and the parameters."""
 
     @classmethod
-    def calibrate(cls, strip: Strip, expiry: Date | None = None) -> Calibration:
-        """Fit the model to one expiry of a strip, or to all of them together."""
+    def calibrate(cls, strip: HasTargets, expiry: Date | None = None) -> Calibration:
+        """Fit the model to one `expiry` of a `strip`, or to all of them together."""
         from scipy.optimize import least_squares
 
         if strip.engine.prices != cls.prices:
             raise InputError(f"{cls.__name__} is calibrated to a strip of index options.")
-        targets = strip._targets(expiry)
+        targets = targets_of(strip, expiry)
         count = sum(premiums.size for _, premiums in targets)
         if count < len(cls._bounds[0]):
             raise InputError(f"{cls.__name__} has {len(cls._bounds[0])} parameters, but there are only {count} quotes.")
@@ -78,14 +76,30 @@ class SkewEngine(PriceStrikeEngine):
         best = min(fits, key=lambda fit: fit.cost)
         parameters = cls._decode(best.x)
         engine = cls.__new__(cls)
-        engine._connect(strip.engine._market, parameters["vol"], {k: v for k, v in parameters.items() if k != "vol"})
+        own = {name: value for name, value in parameters.items() if name != "vol"}
+        PricingEngine.__init__(engine, pricer_of(strip.engine).market, parameters["vol"], own)
         return Calibration(engine, parameters, best.fun / 1e4)
 
 
+def _with_parameters(market: IndexMarket, parameters: dict[str, Number]) -> IndexMarket:
+    return market | {"parameters": parameters | dict(market.get("parameters") or {})}
+
+
 class MertonIndexOptionEngine(SkewEngine):
-    """A diffusion at `vol`, and `jump_intensity` jumps a year whose logs have `jump_mean` and stdev `jump_vol`."""
+    """Merton's model of the protection leg: a diffusion at `vol`, with jumps.
+
+    Parameters
+    ----------
+    {leading}
+    jump_intensity : float or quote
+        The mean number of jumps in a year.
+    jump_mean, jump_vol : float or quote
+        The mean and the standard deviation of the log of a jump.
+    {market}
+    """
 
     formula = staticmethod(merton)
+    broadcasts = True
     _domains: ClassVar = {
         "jump_intensity": Domain(0.0, 1000.0, "there are from 0 to 1,000 jumps a year"),
         "jump_mean": Domain(-5.0, 5.0, "the mean log of a jump lies from -5 to 5"),
@@ -101,10 +115,10 @@ class MertonIndexOptionEngine(SkewEngine):
         jump_intensity: Number,
         jump_mean: Number,
         jump_vol: Number,
-        **market: Any,
+        **market: Unpack[IndexMarket],
     ) -> None:
         parameters = {"jump_intensity": jump_intensity, "jump_mean": jump_mean, "jump_vol": jump_vol}
-        super().__init__(rates, vol, parameters=parameters, **market)
+        super().__init__(rates, vol, **_with_parameters(market, parameters))
 
     @staticmethod
     def _decode(point: Array) -> dict[str, float]:
@@ -112,9 +126,20 @@ class MertonIndexOptionEngine(SkewEngine):
 
 
 class VarianceGammaIndexOptionEngine(SkewEngine):
-    """A Brownian motion with `vol` and `drift`, on a gamma clock whose variance is `variance_rate` a year."""
+    """The variance gamma model of the protection leg: a Brownian motion at `vol`, on a gamma clock.
+
+    Parameters
+    ----------
+    {leading}
+    variance_rate : float or quote
+        The variance of the clock in a year.
+    drift : float or quote
+        Of the Brownian motion, for a year of the clock.
+    {market}
+    """
 
     formula = staticmethod(variance_gamma)
+    broadcasts = True
     _domains: ClassVar = {
         "variance_rate": Domain(0.0, 20.0, "the clock's variance rate lies from 0 to 20"),
         "drift": Domain(-1000.0, 1000.0, "the drift lies from -1,000 to 1,000"),
@@ -122,8 +147,10 @@ class VarianceGammaIndexOptionEngine(SkewEngine):
     _starts = ((0.3, 0.3, 0.25), (0.2, 0.1, 0.15), (0.3, 1.0, 0.4))
     _bounds = (0.0, 0.01, -0.9), (3.0, 20.0, 0.95)
 
-    def __init__(self, rates: YieldCurve, vol: Volatility, variance_rate: Number, drift: Number, **market: Any) -> None:
-        super().__init__(rates, vol, parameters={"variance_rate": variance_rate, "drift": drift}, **market)
+    def __init__(
+        self, rates: YieldCurve, vol: Volatility, variance_rate: Number, drift: Number, **market: Unpack[IndexMarket]
+    ) -> None:
+        super().__init__(rates, vol, **_with_parameters(market, {"variance_rate": variance_rate, "drift": drift}))
 
     @staticmethod
     def _decode(point: Array) -> dict[str, float]:
@@ -131,6 +158,7 @@ class VarianceGammaIndexOptionEngine(SkewEngine):
         vol, variance_rate, tilt = point.tolist()
         return {"vol": vol, "variance_rate": variance_rate, "drift": tilt / variance_rate - vol**2 / 2}
 
-    def _max_vol(self, parameters: Mapping[str, float]) -> float:
+    @staticmethod
+    def _max_vol(parameters: Mapping[str, float]) -> float:
         rate, drift = parameters["variance_rate"], parameters["drift"]
         return min(MAX_VOL, 0.99 * math.sqrt(2 * max(1 / rate - drift, 0.0))) if rate else MAX_VOL

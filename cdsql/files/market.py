@@ -12,6 +12,7 @@ import QuantLib as ql
 
 from cdsql.conventions.dates import date_of, day_of
 from cdsql.conventions.default import Default, single_event
+from cdsql.conventions.families import FAMILIES, family_of
 from cdsql.conventions.schedule import currency_of
 from cdsql.conventions.units import at_most_one, exactly_one, flag, one_of
 from cdsql.errors import FileError, InputError
@@ -21,8 +22,8 @@ from cdsql.files.tables import measures, text
 from cdsql.files.tables.dates import one_date
 from cdsql.files.tables.spellings import nearest, squeeze
 from cdsql.files.underlyings import INDEX_ENGINES, NAME_ENGINES, RPV01S, IndexMarket, NameMarket
-from cdsql.market.cds import FAMILIES, CreditIndex, family_of
-from cdsql.market.credit import credit_curve
+from cdsql.market.cds import CreditIndex
+from cdsql.market.credit_curve import credit_curve
 from cdsql.market.live import today
 from cdsql.market.rates import ois_curve
 from cdsql.market.recovery import VasicekRecovery
@@ -222,7 +223,7 @@ def _index(name: str, section: Section, rates: dict[str, Any], models: _Models) 
     kinds = {"spread": measures.QUOTED_SPREAD, "price": measures.PRICE}
     kind, level = exactly_one(**{kind: section.number(kind, measure) for kind, measure in kinds.items()})
     options: dict[str, Any] = {"count_expiry_day": models.count_expiry_day}
-    forward, quotes = at_most_one(**{f"forward_{kind}": section.content.get(f"forward_{kind}") for kind in kinds})
+    forward, quotes = at_most_one(**{f"forward_{kind}": section.content.get(f"forward_{kind}") for kind in kinds}) or ("", None)
     if forward:
         measure = kinds[forward.removeprefix("forward_")]
         dated = section.mapping(forward, measure) if isinstance(quotes, dict) else None

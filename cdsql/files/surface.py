@@ -8,12 +8,13 @@ from cdsql.conventions.dates import date_of
 from cdsql.conventions.units import at_most_one
 from cdsql.files.section import Section
 from cdsql.files.tables import measures
-from cdsql.market.surface import MODEL_NAMES, CreditVolSurface
+from cdsql.formulas.models.named import MODELS
+from cdsql.market.surface import CreditVolSurface
 
 
 def read_vol(section: Section, strike_type: str) -> Any:
     """Return an underlying's flat vol or its surface, or None if it has neither."""
-    kind, _ = at_most_one(vol=section.content.get("vol"), surface=section.content.get("surface"))
+    kind, _ = at_most_one(vol=section.content.get("vol"), surface=section.content.get("surface")) or ("", None)
     if kind != "surface":
         return section.number("vol", measures.VOL)
     surface = section.table("surface", ("model", "strike_type", "sticky", "smiles"))
@@ -34,7 +35,7 @@ def read_vol(section: Section, strike_type: str) -> Any:
         quotes[expiry] = dict(zip(strikes, vols))
         forwards[expiry] = smile.number("forward", measures.STRIKES[strike_type])
     with surface.blamed():
-        model = surface.word("model", MODEL_NAMES)
+        model = surface.word("model", MODELS)
         return CreditVolSurface(quotes, model, strike_type=strike_type, sticky=sticky, forwards=forwards)
 
 

@@ -21,14 +21,16 @@ from cdsql.files.tables.table import Table
 from cdsql.files.tables.text import FilePath
 from cdsql.files.underlyings import IndexMarket, NameMarket
 from cdsql.formulas.numerics.arrays import Array, Mask
+from cdsql.formulas.numerics.groups import factorise, grouped
 from cdsql.instruments.cds_option import KnockoutCdsOption, NoKnockoutUpfrontOption
 from cdsql.instruments.index_option import IndexOption, PriceQuotedIndexOption
 from cdsql.instruments.position import CdsPosition
 from cdsql.instruments.recovery import RecoveryLock, RecoveryOption
 from cdsql.instruments.sides import Call, Payer
 from cdsql.risk.block import Block
-from cdsql.risk.book import Book
-from cdsql.risk.columns import block_of_rows, factorise, grouped
+from cdsql.risk.book import Book, book_of
+from cdsql.risk.columns import block_of_rows
+from cdsql.risk.holdings import Holdings
 
 _LAYOUT = Layout(
     {
@@ -125,12 +127,12 @@ def checked_trades(
         blocks += found
         for row, cause in failures.items():
             table.fault(row, cause)
-    book = Book._of_blocks(ids, blocks)
-    for figure in ("npv", *figures):
-        for row, cause in book._figure(figure).failures.items():
+    holdings = Holdings(ids, blocks)
+    for figure, outcome in holdings.figures("npv", *figures).items():
+        for row, cause in outcome.failures.items():
             table.fault(row, cause if figure == "npv" else f"it has no {figure}: {cause}")
     table.finish(skip)
-    return book if table.sound().all() else book._only(table.sound())
+    return book_of(holdings if table.sound().all() else holdings.only(table.sound()))
 
 
 def _codes(column: Any) -> Any:

@@ -2,9 +2,15 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Protocol
 
 import QuantLib as ql
+
+
+class Bridged(Protocol):
+    def NPV(self) -> float: ...
+    def isExpired(self) -> bool: ...
+    def recalculate(self) -> None: ...
 
 
 class QuantLibInstrument(ql.CompositeInstrument):
@@ -14,7 +20,7 @@ class QuantLibInstrument(ql.CompositeInstrument):
     fails in C++, where the message is kept: the last fixing of an index named after the cause.
     """
 
-    def __init__(self, instrument: Any, trigger: ql.QuoteHandle) -> None:
+    def __init__(self, instrument: Bridged, trigger: ql.QuoteHandle) -> None:
         super().__init__()
         self._instrument = instrument
         quiet = ql.SimpleQuote(0.0)
@@ -24,8 +30,15 @@ class QuantLibInstrument(ql.CompositeInstrument):
         self.add(ql.Stock(alarm))
 
     def NPV(self) -> float:
-        self._instrument.NPV()  # asked from Python, a failure is raised as itself
+        self._instrument.NPV()  # asked from Python, a failure is raised as itself, and a silent change is noticed
         return float(super().NPV())
+
+    def __repr__(self) -> str:
+        return f"{self._instrument!r}.asQuantLib()"
+
+    def recalculate(self) -> None:
+        self._instrument.recalculate()
+        super().recalculate()
 
     def isExpired(self) -> bool:
         return bool(self._instrument.isExpired())

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 from cdsql.conventions.dates import date_of
 from cdsql.conventions.default import Event
-from cdsql.conventions.schedule import coupon_schedule
+from cdsql.conventions.display import Record
+from cdsql.conventions.reference import Reference
 from cdsql.formulas.isda.legs import ACCRUAL_BASIS
-from cdsql.market.cds import Reference
-from cdsql.valuation.results import two_columns
 
 
 @dataclass(frozen=True)
@@ -24,11 +23,11 @@ class DefaultPayment:
 
 
 @dataclass(frozen=True)
-class ExerciseStatement:
+class ExerciseStatement(Record):
     """The amounts, in currency at `settlement_date`, that this position receives if the option is exercised."""
 
     settlement_date: datetime.date
-    losses: tuple[DefaultPayment, ...]  # on each name defaulted since the trade date
+    losses: tuple[DefaultPayment, ...]  # on each name whose auction falls after the trade date
     accrued_coupon: float  # rebated on the remaining notional
     defaulted_coupon: float  # rebated on defaulted names, from each default to expiry
     strike_payment: float  # on the trade-date notional
@@ -44,7 +43,7 @@ class ExerciseStatement:
         """What the position is worth when the holder chooses well."""
         return self.total if self.exercise else 0.0
 
-    def __str__(self) -> str:
+    def _rows(self) -> tuple[str, list[tuple[str, str]]]:
         amounts = [
             *(
                 (
@@ -63,9 +62,7 @@ class ExerciseStatement:
         ]
         rows = [(label, f"{amount:z,.2f}") for label, amount in amounts]
         decision = "exercise" if self.exercise else "let it lapse"
-        return two_columns(
-            f"Exercise statement, settling {self.settlement_date}", [*rows, ("the holder should", decision)]
-        )
+        return f"Exercise statement, settling {self.settlement_date}", [*rows, ("the holder should", decision)]
 
 
 def exercise_statement(
@@ -78,8 +75,8 @@ def exercise_statement(
     strike_upfront: float,
     upfront: float,
 ) -> ExerciseStatement:
-    """Itemise exercise at the market's clean `upfront`, after the `defaults` since the trade date."""
-    schedule = coupon_schedule(expiry, reference.maturity, reference.currency)
+    """Itemise exercise at the market's clean `upfront`, after the `defaults` that the option covers."""
+    schedule = reference.periods.schedule(expiry)
     daily_coupon, accrued = reference.coupon / ACCRUAL_BASIS, reference.accrued(expiry)
     weights = [reference.weight(event) for event in defaults]
     recoveries = [event.recovery_on(expiry) for event in defaults]

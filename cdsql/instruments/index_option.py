@@ -8,24 +8,23 @@ from cdsql.conventions.dates import Date, date_of, day_of
 from cdsql.conventions.rpv01 import ISDA, Rpv01
 from cdsql.conventions.units import PRICE, SPREAD, exactly_one
 from cdsql.errors import InputError
-from cdsql.formulas.slices.index import upfront_of_price
+from cdsql.formulas.slices.index import IndexSlice, upfront_of_price
 from cdsql.instruments.exercise import ExerciseStatement, exercise_statement
 from cdsql.instruments.option import Option, expiry_before
 from cdsql.instruments.sides import Side, sign_of
 from cdsql.market.cds import CreditIndex, reference_of
 from cdsql.market.rates import YieldCurve
-from cdsql.valuation.index_contract import IndexContract
+from cdsql.valuation.index_contract import IndexContract, Struck
+from cdsql.valuation.results import IndexOptionResults
 
 
-class BaseIndexOption(Option):
-    """`notional` is that of the original index. The holder is protected against defaults after `trade_date`."""
-
+class BaseIndexOption(Option[IndexSlice, IndexOptionResults]):
     _shown = ("type", "index", "strike", "expiry", "notional", "trade_date")
     _contract: IndexContract
 
     def __init__(
         self,
-        type: Side,
+        type: Side | str,
         index: CreditIndex,
         strike: float,
         expiry: Date,
@@ -37,11 +36,12 @@ class BaseIndexOption(Option):
         trade_day = None if trade_date is None else day_of("trade_date", trade_date)
         if trade_day is None and reference.defaults:
             raise InputError(
-                "The index has defaults, so give trade_date: the option covers only the defaults after it."
+                "The index has defaults, so give trade_date: the option covers only those whose auctions follow it."
             )
         if trade_day is not None and trade_day > expiry_day:
             raise InputError(f"trade_date={date_of(trade_day)} is after the expiry on {date_of(expiry_day)}.")
-        contract = IndexContract(reference, expiry_day, trade_day, self._domains["strike"] is PRICE)
+        struck = Struck.TODAY if trade_day is None else trade_day
+        contract = IndexContract(reference, expiry_day, struck, self._domains["strike"] is PRICE)
         super().__init__(contract, sign, notional, strike=strike)
         self._index = index
 
@@ -51,7 +51,7 @@ class BaseIndexOption(Option):
 
     @property
     def trade_date(self) -> ql.Date | None:
-        return None if self._contract.trade_day is None else ql.Date(self._contract.trade_day)
+        return ql.Date(self._contract.struck) if isinstance(self._contract.struck, int) else None
 
     def forwardSpread(self) -> float:
         """Return the spread strike at which payer and receiver are worth the same."""
@@ -64,7 +64,10 @@ class BaseIndexOption(Option):
     def exerciseStatement(
         self, rates: YieldCurve, *, spread: float | None = None, price: float | None = None, rpv01: Rpv01 = ISDA
     ) -> ExerciseStatement:
-        """Itemise exercise with the index at `spread` or `price` on the expiry date, after every default up to then."""
+        """Itemise exercise on the expiry date, after every default up to then.
+
+        The surviving index is then at `spread` or at `price`. `rates` and `rpv01` turn spreads into upfronts.
+        """
 
         def upfront(is_price: bool, level: float) -> float:
             return upfront_of_price(level) if is_price else self._index.upfront(level, rates, self.expiry, rpv01)
@@ -72,26 +75,75 @@ class BaseIndexOption(Option):
         kind, level = exactly_one(spread=spread, price=price)
         level = (PRICE if kind == "price" else SPREAD).check(kind, level)
         contract = self._contract
-        reference, trade_day = contract.reference, contract.trade_day or 0
+        reference = contract.reference
+        earlier, covered = contract.split([x for x in reference.defaults if x.day <= contract.expiry], contract.expiry)
         return exercise_statement(
             reference,
             contract.expiry,
             self._terms.sign,
             self._notional,
-            reference.factor(event for event in reference.defaults if event.day <= trade_day),
-            [event for event in reference.defaults if trade_day < event.day <= contract.expiry],
+            reference.factor(earlier),
+            covered,
             upfront(contract.price_struck, self.strike),
             upfront(kind == "price", level),
         )
 
 
 class IndexOption(BaseIndexOption):
-    """An index option whose `strike` is a spread."""
+    """An option on a credit index, struck in spread.
+
+    Parameters
+    ----------
+    type : cdsql.Payer, cdsql.Receiver, "payer" or "receiver"
+        A payer may buy protection, and gains when spreads widen. It is the put on the price.
+    index : CreditIndex
+        The underlying, with its defaults.
+    strike : float
+        A quoted spread, as a decimal: 0.0055 for 55 bp.
+    expiry : date
+        The one day of exercise.
+    notional : float, default 1
+        In currency, of the original index. Negative for a short position.
+    trade_date : date, optional
+        The option covers every default whose auction falls after it. It is needed once the index has a default.
+
+    Examples
+    --------
+    >>> index = cdsql.CreditIndex.standard("CDX.NA.IG", 45)
+    >>> option = cdsql.IndexOption(cdsql.Payer, index, strike=0.0055, expiry="2026-03-18", notional=1e8)
+    >>> option.setPricingEngine(cdsql.LognormalPvIndexOptionEngine(rates, 0.44, spread=0.00505))
+    >>> round(option.NPV()), round(option.delta(), 2)
+    (163502, 0.48)
+    """
 
     _domains = MappingProxyType({"strike": SPREAD})
 
 
 class PriceQuotedIndexOption(BaseIndexOption):
-    """An index option whose `strike` is a price in points. A payer is the put."""
+    """An option on a credit index, struck in price.
+
+    Parameters
+    ----------
+    type : cdsql.Payer, cdsql.Receiver, "payer" or "receiver"
+        A payer may buy protection, and gains when spreads widen. It is the put on the price.
+    index : CreditIndex
+        The underlying, with its defaults.
+    strike : float
+        A price in points: 106.5.
+    expiry : date
+        The one day of exercise.
+    notional : float, default 1
+        In currency, of the original index. Negative for a short position.
+    trade_date : date, optional
+        The option covers every default whose auction falls after it. It is needed once the index has a default.
+
+    Examples
+    --------
+    >>> index = cdsql.CreditIndex.standard("CDX.NA.HY", 45)
+    >>> put = cdsql.PriceQuotedIndexOption("payer", index, strike=106, expiry="2026-03-18", notional=25e6)
+    >>> put.setPricingEngine(cdsql.LognormalPvIndexOptionEngine(rates, 0.40, price=107.57))
+    >>> round(put.forwardPrice(), 2)
+    106.45
+    """
 
     _domains = MappingProxyType({"strike": PRICE})

@@ -4,12 +4,14 @@ import QuantLib as ql
 
 from cdsql.conventions.dates import Date, date_of, day_of
 from cdsql.errors import InputError
-from cdsql.instruments.instrument import Instrument
+from cdsql.formulas.slices.base import OptionS
+from cdsql.instruments.instrument import Instrument, require_fit
 from cdsql.instruments.sides import Side
-from cdsql.valuation.engine import PricingEngine
+from cdsql.valuation.engine import PricingEngine, pricer_of
+from cdsql.valuation.results import R
 
 
-class Option(Instrument):
+class Option(Instrument[OptionS, R]):
     """A European option to enter a credit default swap."""
 
     @property
@@ -33,11 +35,11 @@ class Option(Instrument):
         batch = self._live_batch("implied volatility", vol=0.0)
         return float(batch.implied_vols(self._per_unit(value), self._notional))
 
-    def equivalentVolatility(self, engine: PricingEngine) -> float:
-        """Return the vol at which another engine agrees with the attached one: a price vol for a spread vol, say."""
-        self._require_fit(engine)
+    def equivalentVolatility(self, engine: PricingEngine[OptionS, R]) -> float:
+        """Return the vol at which another `engine` agrees with the attached one: a price vol for a spread vol, say."""
+        require_fit(self, engine)
         premium = self._live_batch("equivalent volatility").values()
-        return float(engine._batch(self._contract, self._terms, 0.0).implied_vols(premium))
+        return float(pricer_of(engine).batch(self._contract, self._terms, 0.0).implied_vols(premium))
 
     def breakeven(self) -> float:
         """Return the level at expiry, a spread or a price as the strike is, at which exercise repays the premium."""

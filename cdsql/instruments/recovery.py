@@ -2,21 +2,23 @@
 
 from dataclasses import replace
 
-from cdsql.conventions.dates import Date, day_of
-from cdsql.conventions.schedule import currency_of
-from cdsql.conventions.units import RECOVERY_STRIKE, one_of
+from cdsql.conventions.dates import Date
+from cdsql.conventions.reference import Reference
+from cdsql.conventions.schedule import periods_of
+from cdsql.conventions.units import RECOVERY_STRIKE, name_of, one_of
 from cdsql.errors import InputError
 from cdsql.formulas.numerics.roots import solve_increasing
+from cdsql.formulas.slices.recovery import RecoverySlice
 from cdsql.instruments.instrument import Instrument
 from cdsql.instruments.sides import OptionKind, sign_of
-from cdsql.market.cds import name_of
 from cdsql.market.recovery import WIDEST
 from cdsql.valuation.name_contract import RecoveryContract
+from cdsql.valuation.results import RecoveryResults
 
 _DOMAINS = {"strike": RECOVERY_STRIKE}
 
 
-class RecoveryProduct(Instrument):
+class RecoveryProduct(Instrument[RecoverySlice, RecoveryResults]):
     """A claim on the recovery of a name that defaults before `maturity`. It pays at "maturity" or at "default"."""
 
     _domains = _DOMAINS
@@ -27,10 +29,8 @@ class RecoveryProduct(Instrument):
     ) -> None:
         at_default = one_of("pay_at", pay_at, ("maturity", "default")) == "default"
         is_lock = isinstance(self, RecoveryLock)
-        contract = RecoveryContract(
-            day_of("maturity", maturity), currency_of(currency), name_of(name), is_lock, at_default
-        )
-        super().__init__(contract, sign, notional, strike=strike)
+        reference = Reference(periods_of(maturity, currency, None, None), 0.0, 0.0, name_of(name))
+        super().__init__(RecoveryContract(reference, is_lock, at_default), sign, notional, strike=strike)
 
     @property
     def strike(self) -> float:
@@ -42,7 +42,23 @@ class RecoveryProduct(Instrument):
 
 
 class RecoveryLock(RecoveryProduct):
-    """On default, a long position receives the realised recovery less `strike`."""
+    """A forward on the recovery of one name. On default, a long position receives the recovery less the strike.
+
+    Parameters
+    ----------
+    strike : float
+        The locked recovery, as a decimal: 0.30.
+    maturity : date
+        The last day on which a default counts.
+    notional : float, default 1
+        In currency. Negative for a short position.
+    pay_at : {"maturity", "default"}, default "maturity"
+        When the payoff is paid.
+    currency : str, default "USD"
+        It sets the calendar.
+    name : str, optional
+        What books and scenarios call the underlying.
+    """
 
     _shown = ("strike", "maturity", "notional", "name")
 
@@ -64,13 +80,31 @@ class RecoveryLock(RecoveryProduct):
 
 
 class RecoveryOption(RecoveryProduct):
-    """On default, a call or a put on the realised recovery."""
+    """An option on the recovery of one name, which pays only if it defaults.
+
+    Parameters
+    ----------
+    kind : cdsql.Call, cdsql.Put, "call" or "put"
+        A call gains when the recovery is high.
+    strike : float
+        A recovery, as a decimal: 0.20.
+    maturity : date
+        The last day on which a default counts.
+    notional : float, default 1
+        In currency. Negative for a short position.
+    pay_at : {"maturity", "default"}, default "maturity"
+        When the payoff is paid.
+    currency : str, default "USD"
+        It sets the calendar.
+    name : str, optional
+        What books and scenarios call the underlying.
+    """
 
     _shown = ("kind", "strike", "maturity", "notional", "name")
 
     def __init__(
         self,
-        kind: OptionKind,
+        kind: OptionKind | str,
         strike: float,
         maturity: Date,
         notional: float = 1.0,
@@ -94,7 +128,7 @@ class RecoveryOption(RecoveryProduct):
             return float(replace(slice, width=width).value(batch.model, batch.terms, None)) - premium
 
         low, high = gap(0.0), gap(WIDEST)
-        if batch.market.events() or high - low < 1e-15:
+        if not batch.contract.can_default(batch.market) or high - low < 1e-15:
             raise InputError("The option's value does not depend on the width, so none is implied.")
         if low > 1e-15 or high < 0:
             ends = sorted(self._notional * (premium + end) + 0.0 for end in (low, high))

@@ -1,7 +1,6 @@
 """The sides of a trade."""
 
 from enum import Enum
-from typing import Any
 
 from cdsql.errors import InputError
 
@@ -32,8 +31,10 @@ Payer, Receiver = Side.Payer, Side.Receiver
 Call, Put = OptionKind.Call, OptionKind.Put
 
 
-def sign_of(name: str, value: Any, kind: type[_Signed]) -> float:
+def sign_of(name: str, value: object, kind: type[_Signed]) -> float:
+    if isinstance(value, str):
+        value = kind.__members__.get(value.strip().capitalize(), value)
     if not isinstance(value, kind):
         why = " Integers are refused because ql.Swap.Payer == ql.Protection.Seller." if isinstance(value, int) else ""
-        raise InputError(f"{name}={value!r} must be {' or '.join(map(repr, kind))}.{why}")
+        raise InputError(f"{name}={value!r} must be {' or '.join(map(repr, kind))}, or that word.{why}")
     return float(value.value)

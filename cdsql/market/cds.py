@@ -1,78 +1,81 @@
-"""Standard contracts: a single-name CDS and a credit index."""
+"""Contracts: a single-name CDS and a credit index."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import ClassVar
 
 import QuantLib as ql
 
-from cdsql.conventions.dates import Date, day_of
-from cdsql.conventions.default import Default, Event, event_of
-from cdsql.conventions.rpv01 import ISDA, Rpv01, quoting, rpv01_of
-from cdsql.conventions.schedule import PAYMENT_SLACK, coupon_schedule, currency_of
-from cdsql.conventions.units import COUPON, NUMBER, RECOVERY, SPREAD, whole_number
-from cdsql.conventions.value import Value
+from cdsql.conventions import families
+from cdsql.conventions.dates import Date
+from cdsql.conventions.default import Default, event_of
+from cdsql.conventions.reference import Reference
+from cdsql.conventions.rpv01 import ISDA, Rpv01, rpv01_of
+from cdsql.conventions.schedule import PAYMENT_SLACK, contract_calendar, periods_of
+from cdsql.conventions.units import COUPON, NUMBER, RECOVERY, SPREAD, name_of, whole_number
+from cdsql.conventions.value import Value, terms_of
 from cdsql.errors import InputError
-from cdsql.formulas.isda.curve import Curve
-from cdsql.formulas.isda.legs import ACCRUAL_BASIS
 from cdsql.formulas.isda.quoting import Quoting
 from cdsql.formulas.numerics.arrays import Floats, in_blocks
-from cdsql.market.live import today
+from cdsql.market.live import day_or_today, today
 from cdsql.market.rates import YieldCurve, live_rates
 
-_ROUNDING = 1e-9
 
+class StandardCds(Value[Reference]):
+    """A CDS with a fixed coupon, traded for an upfront.
 
-class Reference(NamedTuple):
-    """A standard contract as plain numbers. A single name is an index of one."""
+    Parameters
+    ----------
+    maturity : date
+        The last day of protection. It is never adjusted.
+    coupon : float
+        A decimal: 0.01 or 0.05 on a standard contract.
+    recovery : float, default 0.40
+        The recovery that convention assumes in turning a quoted spread into an upfront.
+    currency : str, default "USD"
+        It sets the calendar.
+    name : str, optional
+        What books and scenarios call the underlying.
+    start : date, optional
+        The first day of protection and of accrual. By default the contract is already running.
+    schedule : ql.Schedule, optional
+        Accrual dates in place of the quarterly 20ths. It ends on `maturity`, and accrues Act/360.
 
-    maturity: int
-    coupon: float
-    recovery: float
-    currency: str
-    name: str | None = None
-    names: int = 1
-    defaults: tuple[Event, ...] = ()
+    Examples
+    --------
+    >>> cds = cdsql.StandardCds("2030-12-20", coupon=0.05)
+    >>> round(cds.upfront(0.03, rates), 5)
+    -0.08225
+    """
 
-    def weight(self, event: Event) -> float:
-        return 1 / self.names if event.weight is None else event.weight
-
-    def factor(self, events: Iterable[Event]) -> float:
-        """Return the share of the original notional that outlives `events`."""
-        remaining = 1 - sum(map(self.weight, events), 0.0)
-        if remaining < -_ROUNDING:
-            raise InputError(f"The defaults weigh {1 - remaining:.6g} in all, which is more than the whole index.")
-        return remaining if remaining > _ROUNDING else 0.0
-
-    def accrued(self, day: int) -> float:
-        return self.coupon * coupon_schedule(day, self.maturity, self.currency).accrued_days / ACCRUAL_BASIS
-
-    def quoting(self, kind: type[Quoting], day: int, discount: Curve, recovery_shift: float = 0.0) -> Quoting:
-        recovery = RECOVERY.check("recovery", self.recovery + recovery_shift)
-        return quoting(kind, day, self.maturity, self.currency, discount, self.coupon, recovery)
-
-
-class StandardCds(Value):
-    """A standard CDS: a fixed coupon, an upfront, and the `recovery` that convention assumes in quoting it."""
-
-    _shown: ClassVar[tuple[str, ...]] = ("maturity", "coupon", "recovery", "currency", "name")
-    _terms: Reference
+    _shown: ClassVar[tuple[str, ...]] = ("maturity", "coupon", "recovery", "currency", "name", "start")
 
     def __init__(
-        self, maturity: Date, coupon: float, recovery: float = 0.40, currency: str = "USD", name: str | None = None
+        self,
+        maturity: Date,
+        coupon: float,
+        recovery: float = 0.40,
+        currency: str = "USD",
+        name: str | None = None,
+        *,
+        start: Date | None = None,
+        schedule: ql.Schedule | None = None,
     ) -> None:
         self._terms = Reference(
-            day_of("maturity", maturity),
+            periods_of(maturity, currency, start, schedule),
             COUPON.check("coupon", coupon),
             RECOVERY.check("recovery", recovery),
-            currency_of(currency),
             name_of(name),
         )
 
     @property
     def maturity(self) -> ql.Date:
         return ql.Date(self._terms.maturity)
+
+    @property
+    def start(self) -> ql.Date | None:
+        return None if self._terms.periods.start is None else ql.Date(self._terms.periods.start)
 
     @property
     def coupon(self) -> float:
@@ -91,73 +94,71 @@ class StandardCds(Value):
         return self._terms.name
 
     def upfront(self, spread: Floats, rates: YieldCurve, trade_date: Date | None = None, rpv01: Rpv01 = ISDA) -> Floats:
-        """Return the clean upfront that the protection buyer pays at cash settlement, for a spread or an array.
+        """Return the clean upfront that the protection buyer pays at cash settlement, as a decimal.
 
-        A `trade_date` after the evaluation date uses the forward discount curve from that date.
+        `spread` is a decimal or an array of them, `rates` the discount curve and `rpv01` the method. A `trade_date`
+        after the evaluation date uses the forward discount curve from that date.
         """
         return _apply(self._quoting(rates, trade_date, rpv01).upfront, SPREAD.check_all("spread", spread))
 
     def quotedSpread(
         self, upfront: Floats, rates: YieldCurve, trade_date: Date | None = None, rpv01: Rpv01 = ISDA
     ) -> Floats:
-        """Invert `upfront`."""
+        """Return the spread that has this `upfront`. `rates`, `trade_date` and `rpv01` are as in `upfront()`."""
         return _apply(self._quoting(rates, trade_date, rpv01).spread, NUMBER.check_all("upfront", upfront))
 
     def rpv01(self, spread: Floats, rates: YieldCurve, trade_date: Date | None = None, rpv01: Rpv01 = ISDA) -> Floats:
-        """Return the clean annuity of 1 a year at cash settlement: the upfront is `(spread - coupon)` times this."""
+        """Return the clean annuity of 1 a year at cash settlement: the upfront is `spread` less the coupon, times this.
+
+        `rates`, `trade_date` and `rpv01` are as in `upfront()`.
+        """
         return _apply(self._quoting(rates, trade_date, rpv01).annuity, SPREAD.check_all("spread", spread))
 
     def accrued(self, trade_date: Date | None = None) -> float:
-        """Return the coupon accrued per unit of notional, which the seller rebates at cash settlement."""
-        return self._terms.accrued(_day_or_today(trade_date))
+        """Return the coupon per unit of notional that a seller on `trade_date`, or today, rebates at settlement."""
+        return self._terms.accrued(day_or_today("trade_date", trade_date))
+
+    def schedule(self, trade_date: Date | None = None) -> ql.Schedule:
+        """Return the accrual dates of the coupons that a buyer on `trade_date`, or today, pays, and the maturity."""
+        boundaries = self._terms.periods.schedule(day_or_today("trade_date", trade_date)).boundaries
+        dates = [*map(ql.Date, boundaries[:-1]), self.maturity]
+        return ql.Schedule(dates, contract_calendar(self.currency), ql.Following, ql.Unadjusted)
 
     def _quoting(self, rates: YieldCurve, trade_date: Date | None, rpv01: Rpv01) -> Quoting:
-        day = _day_or_today(trade_date)
+        day = day_or_today("trade_date", trade_date)
         discount = live_rates(rates).rolled(min(day, today.day()), self._terms.maturity + PAYMENT_SLACK).curve
         return self._terms.quoting(rpv01_of(rpv01), day, discount)
 
 
-def _apply(function: Any, values: Floats) -> Floats:
+def _apply(function: Callable[[Floats], Floats], values: Floats) -> Floats:
     return float(function(values)) if isinstance(values, float) else in_blocks(function, values)
 
 
-def _day_or_today(trade_date: Date | None) -> int:
-    return today.day() if trade_date is None else day_of("trade_date", trade_date)
-
-
-def name_of(name: Any) -> str | None:
-    if name is not None and not isinstance(name, str):
-        raise InputError(f"name={name!r} must be text.")
-    return name
-
-
-class Family(NamedTuple):
-    coupon: float
-    recovery: float
-    names: int
-    currency: str
-    series_of_2030: int  # the series whose five-year contract matures on 20 December 2030
-    price_quoted: bool = False
-    first_full_series: int = 1
-
-
-FAMILIES = {
-    "CDX.NA.IG": Family(0.01, 0.40, 125, "USD", 45),
-    "CDX.NA.HY": Family(0.05, 0.30, 100, "USD", 45, price_quoted=True),
-    "iTraxx.Europe": Family(0.01, 0.40, 125, "EUR", 44),
-    "iTraxx.Crossover": Family(0.05, 0.40, 75, "EUR", 44, first_full_series=22),
-}
-
-
-def family_of(family: Any) -> str:
-    for known in FAMILIES:
-        if isinstance(family, str) and family.strip().casefold().replace(" ", ".") == known.casefold():
-            return known
-    raise InputError(f"family={family!r} is not one of {', '.join(FAMILIES)}.")
-
-
 class CreditIndex(StandardCds):
-    """A credit index of `names` original names, with the defaults it has had."""
+    """A credit index, with the defaults that it has had.
+
+    Parameters
+    ----------
+    maturity : date
+        The last day of protection.
+    coupon : float
+        A decimal: 0.01.
+    recovery : float, default 0.40
+        The recovery that convention assumes in quoting it.
+    names : int, default 125
+        How many names it had when it was issued.
+    currency : str, default "USD"
+        It sets the calendar.
+    defaults : list of Default, optional
+        Its credit events, past or pending.
+    name : str, optional
+        What books and scenarios call it.
+
+    Examples
+    --------
+    >>> cdsql.CreditIndex.standard("CDX.NA.IG", 45)
+    CreditIndex(maturity='2030-12-20', coupon=0.01, recovery=0.4, names=125, currency='USD', name='CDX.NA.IG.45')
+    """
 
     _shown = ("maturity", "coupon", "recovery", "names", "currency", "defaults", "name")
 
@@ -175,29 +176,47 @@ class CreditIndex(StandardCds):
         if not isinstance(defaults, Iterable):
             raise InputError(f"defaults={defaults!r} must be a list of cdsql.Default.")
         self._defaults = tuple(sorted(defaults, key=lambda default: event_of("defaults", default).day))
-        events = tuple(default._terms for default in self._defaults)
+        events = tuple(map(terms_of, self._defaults))
+        named = [event.name for event in events if event.name]
+        if len(set(named)) < len(named):
+            raise InputError(f"defaults has {max(named, key=named.count)} twice, but a name defaults once.")
         self._terms = self._terms._replace(names=whole_number("names", names, 1), defaults=events)
         self._terms.factor(events)
 
     @classmethod
     def standard(
-        cls, family: str, series: int, *, years: int = 5, names: int | None = None, defaults: Iterable[Default] = ()
+        cls,
+        family: str,
+        series: int,
+        *,
+        years: int = 5,
+        names: int | None = None,
+        defaults: Iterable[Default] = (),
+        coupon: float | None = None,
     ) -> CreditIndex:
-        """Return a series of CDX.NA.IG, CDX.NA.HY, iTraxx.Europe or iTraxx.Crossover, at a tenor of `years`."""
-        family, series = family_of(family), whole_number("series", series, 1)
-        terms = FAMILIES[family]
-        if names is None and series < terms.first_full_series:
-            raise InputError(
-                f"{family} had fewer than {terms.names} names before series {terms.first_full_series}: "
-                f"give names for series {series}."
-            )
-        months = 6 * (series - terms.series_of_2030) + 12 * (whole_number("years", years, 1) - 5)
-        if months > 1200:
-            raise InputError(f"{family} series {series} at {years} years would mature more than a century from now.")
-        maturity = ql.Date(20, 12, 2030) + ql.Period(months, ql.Months)
+        """Return a `series` of a `family` such as "CDX.NA.IG", "CDX.NA.HY", "iTraxx.Europe" or "iTraxx.Crossover".
+
+        `years` is its tenor, and `defaults` its credit events. Give `names` or `coupon`, a decimal, where the series'
+        own is not known: an error asks for it.
+        """
+        family, series = families.family_of(family), whole_number("series", series, 1)
+        terms, years = families.FAMILIES[family], whole_number("years", years, 1)
+        maturity = families.maturity_of(family, series, years)
+        names = families.names_of(family, series) if names is None else names
+        coupon = families.coupon_of(family, series, years) if coupon is None else coupon
         name = f"{family}.{series}" + f".{years}Y" * (years != 5)
-        names = terms.names if names is None else names
-        return cls(maturity, terms.coupon, terms.recovery, names, terms.currency, defaults, name)
+        return cls(maturity, coupon, terms.recovery, names, terms.currency, defaults, name)
+
+    @classmethod
+    def onTheRun(
+        cls, family: str, date: Date | None = None, *, names: int | None = None, coupon: float | None = None
+    ) -> CreditIndex:
+        """Return the five-year index of the `family`'s latest series on `date`, or today, without its defaults.
+
+        `names` and `coupon` are as in `standard()`.
+        """
+        series = families.series_on(families.family_of(family), day_or_today("date", date))
+        return cls.standard(family, series, names=names, coupon=coupon)
 
     @property
     def names(self) -> int:
@@ -209,12 +228,18 @@ class CreditIndex(StandardCds):
 
     def factor(self, date: Date | None = None) -> float:
         """Return the share of the original notional that has not defaulted by `date`, or by today."""
-        day = _day_or_today(date)
-        return self._terms.factor(event for event in self._terms.defaults if event.day <= day)
+        day = day_or_today("date", date)
+        return float(self._terms.factor(event for event in self._terms.defaults if event.day <= day))
 
 
-def reference_of(name: str, underlying: Any, kind: type[StandardCds] = StandardCds) -> Reference:
+def reference_of(name: str, underlying: object, kind: type[StandardCds] = StandardCds) -> Reference:
     if not isinstance(underlying, kind):
         kinds = "cdsql.CreditIndex" + " or cdsql.StandardCds" * (kind is StandardCds)
         raise InputError(f"{name}={underlying!r} must be a {kinds}.")
-    return underlying._terms
+    return terms_of(underlying)
+
+
+def cds_of(reference: Reference) -> StandardCds:
+    cds = StandardCds.__new__(StandardCds)
+    cds._terms = reference
+    return cds

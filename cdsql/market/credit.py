@@ -1,211 +1,191 @@
-"""Default curves: one stripped as the paper's §1 prescribes, and any other that QuantLib can make."""
+"""A survival curve on one day: how it is stripped from quotes, as the paper's §1 prescribes, and how it moves."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from functools import cache, lru_cache
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Hashable, Sequence
+from enum import Enum
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-import QuantLib as ql
 
-from cdsql.conventions.rpv01 import quoting
-from cdsql.conventions.schedule import PAYMENT_SLACK, contract_legs, coupon_schedule, currency_of, standard_maturity
-from cdsql.conventions.units import COUPON, RECOVERY, SPREAD, UPFRONT, exactly_one
+from cdsql.conventions.dates import reach_of
+from cdsql.conventions.reference import quoting_of
+from cdsql.conventions.schedule import Periods, Roll, require_cover, standard_maturity, standard_tenors
+from cdsql.conventions.units import RECOVERY, SPREAD
 from cdsql.errors import InputError
-from cdsql.formulas.isda.bootstrap import Pillar, strip_survival
+from cdsql.formulas.isda.bootstrap import Pillars, strip_survival
 from cdsql.formulas.isda.curve import Curve
-from cdsql.formulas.isda.legs import lay_out
-from cdsql.formulas.isda.quoting import IsdaQuoting, Quoting
-from cdsql.market.live import Number, number, read, shared, today
-from cdsql.market.rates import Rates, YieldCurve, live_rates
-from cdsql.market.shock import Shock
-from cdsql.market.term_structure import LiveCurve, QuotedCurve, tenor_quotes
-
-DefaultCurve: TypeAlias = ql.DefaultProbabilityTermStructure | ql.DefaultProbabilityTermStructureHandle
-
-_STANDARD_TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y", "50Y", "100Y")
+from cdsql.formulas.isda.legs import HAZARD_BASIS, Legs, lay_out
+from cdsql.formulas.isda.quoting import IsdaQuoting
+from cdsql.formulas.numerics.arrays import Array, Floats, is_many, shape_of, trailing
+from cdsql.formulas.numerics.memo import scratch
+from cdsql.market.rates import Rates
+from cdsql.market.shock import Move, Shock, join
 
 
-@cache
-def months_of(tenor: str) -> int:
-    period = ql.Period(tenor)
-    return int(period.length()) * (12 if period.units() == ql.Years else 1)
+class CurveKind(Enum):
+    SPREADS = "spreads"
+    UPFRONTS = "upfronts"
+    PAR_SPREADS = "par_spreads"
+
+
+class Ladder(NamedTuple):
+    """The contracts that a curve is quoted in."""
+
+    kind: CurveKind
+    tenors: tuple[str, ...]  # or maturity dates
+    currency: str
+    roll: Roll
 
 
 @lru_cache(maxsize=1024)
-def standard_tenors(day: int, maturity: int) -> tuple[str, ...]:
-    """List the standard tenors up to the first whose contract runs to `maturity`."""
-    for count, tenor in enumerate(_STANDARD_TENORS, start=1):
-        if standard_maturity(day, tenor) >= maturity:
-            return _STANDARD_TENORS[:count]
-    return _STANDARD_TENORS
+def live_pillars(ladder: Ladder, day: int) -> tuple[tuple[int, Periods], ...]:
+    """List the place of each quote, and its contract, in order of maturity. One that has matured says nothing."""
+    places: dict[int, int] = {}
+    for place, tenor in enumerate(ladder.tenors):
+        maturity = standard_maturity(day, tenor, ladder.roll)
+        if maturity > day and places.setdefault(maturity, place) != place:
+            raise InputError(f"The {ladder.tenors[places[maturity]]} and {tenor} quotes are of one contract: keep one.")
+    if not places:
+        raise InputError(f"Every contract that the credit curve is quoted in has matured, {ladder.tenors[-1]} last.")
+    return tuple((places[maturity], Periods(maturity, ladder.currency)) for maturity in sorted(places))
 
 
 class CreditQuotes(NamedTuple):
-    """Everything that `credit_curve` strips a curve from."""
+    """Everything that a curve is stripped from. The last four fields may hold many markets and names."""
 
-    kind: str  # "spreads", "upfronts" or "par_spreads"
-    quotes: tuple[tuple[str, float], ...]
-    coupon: float
-    recovery: float
-    quote_recovery: float
-    currency: str
+    ladder: Ladder
     rates: Rates
+    levels: Array  # with the ladder along the last axis
+    coupon: Floats
+    recovery: Floats
+    quote_recovery: Floats
 
-    def quoting(self, tenor: str) -> Quoting:
+    def converted(self, levels: Array, to_upfronts: bool) -> Array:
+        """Turn quoted spreads into upfronts, each on its own flat curve, or back."""
         day, discount = self.rates.day, self.rates.curve
-        maturity = standard_maturity(day, tenor)
-        return quoting(IsdaQuoting, day, maturity, self.currency, discount, self.coupon, self.quote_recovery)
+        shape = shape_of(levels[..., 0], discount.logs[..., 0], self.coupon, self.quote_recovery)
+        out = np.zeros((*shape, levels.shape[-1]))
+        for place, periods in live_pillars(self.ladder, day):
+            quoting = quoting_of(IsdaQuoting, periods, day, discount, self.coupon, self.quote_recovery)
+            level = levels[..., place] if levels.ndim > 1 else float(levels[place])
+            name = f"The {self.ladder.tenors[place]} upfront"
+            out[..., place] = quoting.upfront(level) if to_upfronts else quoting.spread(level, name)
+        return out
 
     def moved(self, day: int, shock: Shock) -> CreditQuotes:
         """Move the quotes. An upfront moves by what the move of its quoted spread is worth."""
-        rolled = self._replace(
-            rates=self.rates.moved(day, shock.rates, shock.first_rate_bucket),
-            recovery=RECOVERY.check("recovery", self.recovery + shock.recovery),
-        )
-        return rolled._replace(quotes=tuple((t, rolled._moved_quote(t, quote, shock)) for t, quote in self.quotes))
+        recovery = RECOVERY.check_all("recovery", self.recovery + shock.recovery)
+        rolled = self._replace(rates=self.rates.moved(day, shock.rates), recovery=recovery)
+        if shock.spread.is_still:
+            return rolled
+        if self.ladder.kind is not CurveKind.UPFRONTS:
+            return rolled._replace(levels=_moved_spreads(self.ladder.tenors, self.levels, shock.spread, self.rates.day))
+        spreads = _moved_spreads(self.ladder.tenors, rolled.converted(self.levels, False), shock.spread, self.rates.day)
+        return rolled._replace(levels=rolled.converted(spreads, True))
 
-    def _moved_quote(self, tenor: str, quote: float, shock: Shock) -> float:
-        if shock.spread_move(months_of(tenor)) == (1.0, 0.0):
-            return quote
-        if self.kind != "upfronts":
-            return _moved_spread(tenor, quote, shock)
-        return float(self.quoting(tenor).upfront(_moved_spread(tenor, self.quoting(tenor).spread(quote), shock)))
+    def stripped(self) -> Curve:
+        day, ladder = self.rates.day, self.ladder
+        places, contracts = zip(*live_pillars(ladder, day))
+        levels = self.converted(self.levels, True) if ladder.kind is CurveKind.SPREADS else self.levels
+        levels, coupons = levels[..., places], trailing(self.coupon)
+        amounts = (levels, 0.0) if ladder.kind is CurveKind.PAR_SPREADS else (coupons, levels)
+        tenors = tuple(ladder.tenors[place] for place in places)
+        return strip_survival(Pillars(tenors, *_laid_out(day, contracts, self.rates.curve), *amounts, self.recovery))
+
+    def stripped_once(self) -> Curve:
+        """Strip names side by side, but none that is the twin of another here or in the open workspace."""
+        parts = self.levels, *(trailing(np.atleast_1d(each)) for each in self[3:])
+        lead = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
+        inputs = np.concatenate([np.broadcast_to(part, (*lead, part.shape[-1])) for part in parts], axis=-1)
+        known = scratch().of((self.ladder, self.rates, lead[:-1]), dict[bytes, Array])
+        keys = [inputs[..., i, :].tobytes() for i in range(lead[-1])]
+        if missing := {key: i for i, key in enumerate(keys) if key not in known}:
+            these = list(missing.values())
+            amounts = (x[..., these] if np.shape(x)[-1:] == lead[-1:] else x for x in self[3:])
+            logs = CreditQuotes(self.ladder, self.rates, inputs[..., these, :-3], *amounts).stripped().logs
+            known.update(zip(missing, np.moveaxis(logs, -2, 0)))
+        maturities = (periods.maturity for _, periods in live_pillars(self.ladder, self.rates.day))
+        return Curve([self.rates.day, *maturities], np.stack([known[key] for key in keys], axis=-2))
 
 
-def _moved_spread(tenor: str, spread: float, shock: Shock) -> float:
-    factor, shift = shock.spread_move(months_of(tenor))
-    return SPREAD.check(f"the moved {tenor} spread", spread * factor + shift)
+def _laid_out(day: int, contracts: Sequence[Periods], discount: Curve, nodes: Floats = ()) -> tuple[Array, Legs]:
+    schedules = tuple(periods.schedule(day) for periods in contracts)
+    require_cover("discount", discount, schedules[-1].payment_days[-1])
+    return np.array([day, *(each.maturity for each in contracts)], dtype=float), lay_out(schedules, discount, nodes)
 
 
-class Credit(NamedTuple):
-    """A survival curve on one day, with the quotes behind it if it is a `credit_curve`."""
+def _moved_spreads(tenors: Sequence[str], spreads: Array, move: Move, day: int) -> Array:
+    moved = move.applied(spreads, [reach_of(tenor, day) for tenor in tenors])
+    if not SPREAD.holds(moved).all():
+        for i, tenor in enumerate(tenors):
+            SPREAD.check_all(f"the moved {tenor} spread", moved[..., i])
+    return moved
 
-    day: int
-    curve: Curve
-    quotes: CreditQuotes | None = None
 
-    def tenors(self, maturity: int) -> tuple[str, ...]:
+class Credit:
+    """A survival curve on one day, or the quotes from which it is stripped when it is first read."""
+
+    def __init__(self, day: int, source: Curve | CreditQuotes) -> None:
+        self.day, self._source = day, source
+        self.quotes = source if isinstance(source, CreditQuotes) else None
+
+    @property
+    def curve(self) -> Curve:
+        source = self._source
+        if isinstance(source, CreditQuotes):
+            has_names = source.levels.ndim > 1 and source.levels.shape[-2] > 1
+            source = self._source = source.stripped_once() if has_names else source.stripped()
+        return source
+
+    @property
+    def family(self) -> Hashable:
+        """Curves of one family can stand side by side."""
+        if self.quotes:
+            return self.quotes.ladder, self.quotes.rates
+        return self.curve.days.tobytes(), self.curve.last_day
+
+    @staticmethod
+    def side_by_side(credits: Sequence[Credit]) -> Credit:
+        first, quoted = credits[0], [each.quotes for each in credits if each.quotes]
+        if not first.quotes:
+            return Credit(first.day, Curve.side_by_side([each.curve for each in credits]))
+        amounts = (join(column, False) for column in zip(*(each[3:] for each in quoted)))
+        return Credit(first.day, CreditQuotes(*first.quotes[:2], np.array([each.levels for each in quoted]), *amounts))
+
+    def tenors(self, maturity: int, roll: Roll) -> tuple[str, ...]:
         """Return the buckets of CS01."""
-        return tuple(tenor for tenor, _ in self.quotes.quotes) if self.quotes else standard_tenors(self.day, maturity)
+        return self.quotes.ladder.tenors if self.quotes else standard_tenors(self.day, maturity, roll)
 
-    def moved(self, day: int, shock: Shock, maturity: int, currency: str, recovery: float, discount: Curve) -> Credit:
+    def room(self, recovery: Floats) -> Floats:
+        """Estimate the least forward spread, which is how far spreads can fall before a hazard rate is negative."""
+        curve, recovery = self.curve, self.quotes.recovery if self.quotes else recovery
+        room = (-np.diff(curve.logs) / np.diff(curve.days)).min(axis=-1) * HAZARD_BASIS * (1 - recovery)
+        return np.maximum(room, 0.0)[()]
+
+    def on_rates(self, rates: Rates) -> Credit:
+        """Strip the same quotes, if there are any, on another discount curve."""
+        return Credit(rates.day, self.quotes._replace(rates=rates)) if self.quotes else self
+
+    def moved(self, day: int, shock: Shock, periods: Periods, roll: Roll, recovery: Floats, discount: Curve) -> Credit:
         """Return the curve on `day` after a shock to its quotes.
 
         A curve without quotes keeps its hazard rates by date. A spread move is made in the par spreads that it implies
         at the standard tenors, for which the other arguments are needed.
         """
         if self.quotes:
-            return stripped_credit(self.quotes.moved(day, shock))
+            still = day == self.day and shock.spread.is_still and shock.rates.is_still
+            if still and not is_many(shock.recovery) and not shock.recovery:
+                return self
+            return Credit(day, self.quotes.moved(day, shock))
         curve = self.curve.delayed(min(day - self.day, 0))
-        if (shock.spread_factor, shock.spread) == (1.0, 0.0):
+        if shock.spread.is_still or day >= periods.maturity:
             return Credit(day, curve)
-        pillars: list[Pillar] = []
-        for tenor in standard_tenors(day, maturity):
-            # The last pillar stops at the trade's maturity, because the curves may stop there too.
-            schedule = coupon_schedule(day, min(standard_maturity(day, tenor), maturity), currency)
-            legs = lay_out(schedule, discount, _with_pillars(curve, pillars))
-            default_leg, annuity = legs.on_curve(curve)
-            pillars.append(
-                Pillar(tenor, legs, _moved_spread(tenor, (1 - recovery) * default_leg / annuity, shock), 0.0)
-            )
-        return Credit(day, strip_survival(day, pillars, recovery, curve))
-
-
-def _with_pillars(curve: Curve, pillars: list[Pillar]) -> Any:
-    return np.append(curve.days, [pillar.legs.days[-1] for pillar in pillars])
-
-
-@lru_cache(maxsize=256)
-def stripped_credit(quotes: CreditQuotes) -> Credit:
-    day = quotes.rates.day
-    maturities = tuple(standard_maturity(day, tenor) for tenor, _ in quotes.quotes)
-    pillars = []
-    for (tenor, quote), maturity in zip(quotes.quotes, maturities):
-        legs = contract_legs(day, maturity, quotes.currency, quotes.rates.curve, maturities)
-        if quotes.kind == "par_spreads":
-            pillars.append(Pillar(tenor, legs, quote, 0.0))
-        else:
-            upfront = quote if quotes.kind == "upfronts" else float(quotes.quoting(tenor).upfront(quote))
-            pillars.append(Pillar(tenor, legs, quotes.coupon, upfront))
-    return Credit(day, strip_survival(day, pillars, quotes.recovery, Curve([day, maturities[0]], [0, 0])), quotes)
-
-
-class _QuotedCredit(QuotedCurve):
-    def __init__(
-        self, rates: YieldCurve, kind: str, quotes: Any, coupon: float, recovery: Number, assumed: float, currency: str
-    ) -> None:
-        self.quotes = tenor_quotes(kind, quotes, UPFRONT if kind == "upfronts" else SPREAD)
-        self._last_tenor = list(self.quotes)[-1]
-        for tenor in self.quotes:
-            standard_maturity(today.day(), tenor)
-        self._rates, self._recovery = live_rates(rates), number("recovery", recovery, RECOVERY)
-        self._kind, self._coupon, self._assumed, self._currency = kind, coupon, assumed, currency
-        super().__init__(self._rates, self._recovery, *self.quotes.values())
-
-    def on(self, day: int) -> Credit:
-        rates = self._rates.rolled(day, standard_maturity(day, self._last_tenor) + PAYMENT_SLACK)
-        quotes = tuple((tenor, read(quote)) for tenor, quote in self.quotes.items())
-        return stripped_credit(
-            CreditQuotes(self._kind, quotes, self._coupon, read(self._recovery), self._assumed, self._currency, rates)
-        )
-
-
-class _CreditCurve(ql.PiecewiseFlatHazardRate):
-    """With no coupon, recovery or discounting, the upfront of each carrier is the probability of default."""
-
-    def __init__(self, source: _QuotedCredit) -> None:
-        basis = ql.Actual365Fixed()
-        no_discount = ql.YieldTermStructureHandle(ql.FlatForward(0, ql.NullCalendar(), 0.0, basis))
-        conventions = 0, ql.NullCalendar(), ql.Quarterly, ql.Unadjusted, ql.DateGeneration.CDS2015, basis
-        helpers = [
-            ql.UpfrontCdsHelper(
-                source.carrier(tenor, _default_probability), 0.0, ql.Period(tenor), *conventions, 0.0, no_discount
-            )
-            for tenor in source.quotes
-        ]
-        bootstrap = ql.IterativeBootstrap(accuracy=1e-15, minValue=-1e-6, maxValue=250.0, maxEvaluations=500)
-        super().__init__(0, source.calendar, helpers, basis, bootstrap)
-        self.enableExtrapolation()
-        self._source = source
-
-
-def _default_probability(curve: Curve, tenor: str) -> float:
-    day = int(curve.days[0])
-    return 1 - curve.ratio(day, standard_maturity(day, tenor))
-
-
-def credit_curve(
-    rates: YieldCurve,
-    *,
-    spreads: Mapping[Any, Number] | None = None,
-    upfronts: Mapping[Any, Number] | None = None,
-    par_spreads: Mapping[Any, Number] | None = None,
-    coupon: float | None = None,
-    recovery: Number = 0.40,
-    quote_recovery: float = 0.40,
-    currency: str = "USD",
-) -> ql.DefaultProbabilityTermStructure:
-    """Strip a default curve from quoted `spreads`, `upfronts` or `par_spreads` by tenor.
-
-    Quoted spreads first become upfronts on the standard `coupon`, at the conventional `quote_recovery`. The upfronts
-    are then bootstrapped at `recovery`, your own view. The result is a QuantLib curve that follows its inputs.
-    """
-    kind, quotes = exactly_one(spreads=spreads, upfronts=upfronts, par_spreads=par_spreads)
-    if coupon is None and kind != "par_spreads":
-        raise InputError(f"{kind} are quoted on a standard contract: give its coupon, such as 0.01 or 0.05.")
-    coupon = COUPON.check("coupon", 0.0 if coupon is None else coupon)
-    assumed = RECOVERY.check("quote_recovery", quote_recovery)
-    source = _QuotedCredit(rates, kind, quotes, coupon, recovery, assumed, currency_of(currency))
-    source.check_now()
-    return _CreditCurve(source)
-
-
-def live_credit(curve: DefaultCurve) -> LiveCurve:
-    if not isinstance(curve, ql.DefaultProbabilityTermStructure | ql.DefaultProbabilityTermStructureHandle):
-        raise InputError(
-            f"credit_curve={curve!r} is not a QuantLib default-probability curve or a handle to one: "
-            "build one with cdsql.credit_curve or ql.FlatHazardRate."
-        )
-    return shared((id(curve), "credit"), lambda: LiveCurve("credit_curve", curve, curve.survivalProbability, Credit))
+        tenors = standard_tenors(day, periods.maturity, roll)
+        # The last pillar stops at the trade's maturity, because the curves may stop there too.
+        ends = (min(standard_maturity(day, tenor, roll), periods.maturity) for tenor in tenors)
+        nodes, legs = _laid_out(day, [Periods(end, periods.currency) for end in ends], discount, curve.days)
+        default_leg, annuity = legs.on_curve(curve)
+        spreads = _moved_spreads(tenors, (1 - trailing(recovery)) * default_leg / annuity, shock.spread, self.day)
+        return Credit(day, strip_survival(Pillars(tenors, nodes, legs, spreads, 0.0, recovery), curve))

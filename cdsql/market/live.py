@@ -6,13 +6,15 @@ are asked for a value, so moving a quote costs the same with one instrument or a
 
 from __future__ import annotations
 
+import itertools
+import time
 import weakref
 from collections.abc import Callable, Hashable
 from typing import Any, TypeAlias, TypeVar
 
 import QuantLib as ql
 
-from cdsql.conventions.dates import day_of
+from cdsql.conventions.dates import Date, day_of
 from cdsql.conventions.units import Domain
 from cdsql.errors import InputError
 
@@ -24,29 +26,39 @@ class _Clock:
 
 
 clock = _Clock()
+moments = itertools.count(1)  # orders the building of engines and the checking of sources
 
 
 class Source:
     """Something that changes. It holds what it follows strongly and what follows it weakly."""
 
     changed = 0
+    _checked = 0
+    _inputs: tuple[Source, ...] = ()
     _listeners: weakref.WeakSet[Source] | None = None
     _observer: ql.Observer | None = None
 
-    def follow(self, other: Any) -> None:
-        """Be notified with another source or a QuantLib observable. A constant never notifies."""
-        if isinstance(other, Source):
-            if other._listeners is None:
-                other._listeners = weakref.WeakSet()
-            other._listeners.add(self)
-        elif hasattr(other, "asObservable") or isinstance(other, ql.Observable):
-            if self._observer is None:
-                self._observer = ql.Observer(_weak_callback(self))
-            self._observer.registerWith(other)
+    def follow(self, *others: object) -> None:
+        """Be notified with other sources or QuantLib observables. A constant never notifies."""
+        self._inputs += tuple(other for other in others if isinstance(other, Source))
+        for other in others:
+            if isinstance(other, Source):
+                other.tell(self)
+            elif hasattr(other, "asObservable") or isinstance(other, ql.Observable):
+                if self._observer is None:
+                    self._observer = ql.Observer(_weak_callback(self))
+                self._observer.registerWith(other)
 
-    def unfollow(self, other: Source) -> None:
-        if other._listeners is not None:
-            other._listeners.discard(self)
+    def tell(self, listener: Source) -> None:
+        if self._listeners is None:
+            self._listeners = weakref.WeakSet()
+        self._listeners.add(listener)
+
+    def unfollow(self) -> None:
+        for other in self._inputs:
+            if other._listeners is not None:
+                other._listeners.discard(self)
+        self._inputs = ()
 
     def notify(self) -> None:
         clock.now += 1
@@ -58,6 +70,19 @@ class Source:
 
     def forget(self) -> None:
         """Drop whatever was read before the change."""
+
+    def catch_up(self, since: int, thorough: bool = False) -> None:
+        """Look for changes that sent no notification, unless that has been done after the moment `since`."""
+        if self._checked < since:
+            self._checked = next(moments)
+            for source in self._inputs:
+                source.catch_up(since, thorough)
+            if self.has_drifted(thorough):
+                self.notify()
+
+    def has_drifted(self, thorough: bool) -> bool:
+        """Say whether what was read from QuantLib is no longer so."""
+        return False
 
 
 def _weak_callback(source: Source) -> Callable[[], None]:
@@ -71,16 +96,16 @@ def _weak_callback(source: Source) -> Callable[[], None]:
     return callback
 
 
-S = TypeVar("S", bound=Source)
+T = TypeVar("T")
 _shared: weakref.WeakValueDictionary[Hashable, Any] = weakref.WeakValueDictionary()
 
 
-def shared(key: Hashable, make: Callable[[], S]) -> S:
-    """Return the one living source for `key`, so that engines built on the same objects read them once."""
-    source = _shared.get(key)
-    if source is None:
-        source = _shared[key] = make()
-    return source
+def shared(key: Hashable, make: Callable[[], T]) -> T:
+    """Return the one living object for `key`, so that engines built on the same inputs share all that they give."""
+    found: T | None = _shared.get(key)
+    if found is None:
+        found = _shared[key] = make()
+    return found
 
 
 class Trigger(Source):
@@ -95,31 +120,54 @@ class Trigger(Source):
 
 
 class _EvaluationDate(Source):
+    """QuantLib does not show whether its date is set, so one that is the clock's is watched for midnight."""
+
     def __init__(self) -> None:
         self._day = 0
+        self.clock_day = 0  # the clock's day of the year, if the evaluation date may be following it
         # The evaluation date is not observable from Python, but a curve that moves with it is.
         self._witness = ql.FlatForward(0, ql.NullCalendar(), 0.0, ql.Actual365Fixed())
         self.follow(self._witness)
 
     def day(self) -> int:
+        if self.clock_day:
+            self.watch_clock()
         if not self._day:
-            self._day = day_of("evaluationDate", ql.Settings.instance().evaluationDate)
+            clock_day, date = time.localtime().tm_yday, ql.Settings.instance().evaluationDate
+            self._day = day_of("evaluationDate", date)
+            self.clock_day = clock_day if date == ql.Date.todaysDate() else 0
         return self._day
 
+    def watch_clock(self) -> None:
+        if self.clock_day and self.clock_day != time.localtime().tm_yday:
+            self.clock_day = 0
+            if self.has_drifted(True):
+                self.notify()
+
+    def has_drifted(self, thorough: bool) -> bool:
+        return self._day not in (0, ql.Settings.instance().evaluationDate.serialNumber())
+
     def forget(self) -> None:
-        self._day = 0
+        self._day = self.clock_day = 0
 
 
 today = _EvaluationDate()
 
 
+def day_or_today(name: str, date: Date | None) -> int:
+    return today.day() if date is None else day_of(name, date)
+
+
 class LiveNumber(Source):
     """A QuantLib quote, checked against its domain whenever it has moved."""
 
-    def __init__(self, name: str, quote: Any, domain: Domain) -> None:
+    def __init__(self, name: str, quote: ql.Quote | ql.QuoteHandle, domain: Domain) -> None:
         self._name, self._quote, self._domain = name, quote, domain
         self._value: float | None = None
         self.follow(quote)
+
+    def __repr__(self) -> str:
+        return f"{self._quote.value():g}" if self.is_set() else "unset"
 
     def is_set(self) -> bool:
         return bool(self._quote) and bool(self._quote.isValid())
@@ -133,16 +181,22 @@ class LiveNumber(Source):
             self._value = self._domain.check(self._name, value)
         return self._value
 
+    def has_drifted(self, thorough: bool) -> bool:
+        return self._value is not None and not (self.is_set() and self._quote.value() == self._value)
+
     def forget(self) -> None:
         self._value = None
 
 
-def number(name: str, value: Number, domain: Domain) -> float | LiveNumber:
+Live: TypeAlias = float | LiveNumber
+
+
+def number(name: str, value: Number, domain: Domain) -> Live:
     """Take a market number: a constant is checked now, a quote whenever it is read."""
     if isinstance(value, ql.Quote | ql.QuoteHandle):
         return shared((id(value), name, domain), lambda: LiveNumber(name, value, domain))
     return domain.check(name, value)
 
 
-def read(value: float | LiveNumber) -> float:
-    return value if isinstance(value, float) else value.value()
+def read(value: Live) -> float:
+    return value.value() if isinstance(value, LiveNumber) else value

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -18,14 +18,18 @@ from cdsql.formulas.recovery import vasicek
 WIDEST = 1 - 1e-9
 
 
-class VasicekRecovery(Value):
-    """The law of R = Φ((a + b Z) / √(1 - b²)) for a standard normal Z, where `mean` is Φ(a) and `width` is b.
+class VasicekRecovery(Value[tuple[float, float]]):
+    """The law of the recovery R = Φ((a + b Z) / √(1 - b²)), for a standard normal Z. Methods take floats or arrays.
 
-    Width 0 is a fixed recovery; as it nears 1 the recovery is all or nothing. Methods take floats or arrays.
+    Parameters
+    ----------
+    mean : float
+        The mean recovery Φ(a), as a decimal: 0.25.
+    width : float
+        b, from 0 to below 1. At 0 the recovery is fixed; near 1 it is all or nothing.
     """
 
     _shown = ("mean", "width")
-    _terms: tuple[float, float]
 
     def __init__(self, mean: float, width: float) -> None:
         self._terms = REALISED_RECOVERY.check("mean", mean), WIDTH.check("width", width)
@@ -44,7 +48,7 @@ class VasicekRecovery(Value):
         )
 
     @classmethod
-    def fit(cls, recoveries: Any, mean: float | None = None) -> VasicekRecovery:
+    def fit(cls, recoveries: Sequence[float] | Array, mean: float | None = None) -> VasicekRecovery:
         """Return the law nearest to observed recoveries in Kolmogorov-Smirnov distance.
 
         The mean is held at `mean`, or else at that of the sample.
@@ -113,7 +117,7 @@ class VasicekRecovery(Value):
         return vasicek.recovery_option(-1.0, *self._terms, NUMBER.check_all("strike", strike))
 
 
-def law_of(name: str, model: Any) -> tuple[float, float]:
+def law_of(name: str, model: object) -> tuple[float, float]:
     if not isinstance(model, VasicekRecovery):
         raise InputError(f"{name}={model!r} must be a cdsql.VasicekRecovery(mean, width).")
     return model._terms

@@ -1,28 +1,137 @@
-"""A move of one underlying's market. Greeks and scenarios are both made of these."""
+"""A move of a market. Greeks and scenarios are both made of these."""
 
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
-from cdsql.formulas.numerics.arrays import Floats
+import numpy as np
+
+from cdsql.formulas.numerics.arrays import Array, Floats, fingerprint, is_many, trailing
+
+
+class Move(NamedTuple):
+    """A quote becomes `quote * factor + shift`.
+
+    With `knots`, which are days ahead, both have a last axis along them; they are linear between and level beyond.
+    """
+
+    shift: Floats = 0.0
+    factor: Floats = 1.0
+    knots: tuple[float, ...] = ()
+
+    @property
+    def is_still(self) -> bool:
+        return not is_many(self.shift) and not is_many(self.factor) and self.shift == 0 and self.factor == 1
+
+    @property
+    def key(self) -> Hashable:
+        return fingerprint(self.shift), fingerprint(self.factor), self.knots
+
+    def along(self, reaches: Sequence[float]) -> tuple[Floats, Floats]:
+        """Return the shifts and factors for quotes of these tenors, which run along the last axis."""
+        if not self.knots:
+            return trailing(self.shift), trailing(self.factor)
+        weights = _weights(self.knots, tuple(reaches))
+        shift, factor = (x @ weights if np.shape(x)[-1:] == weights.shape[:1] else x for x in self[:2])
+        return shift, factor
+
+    def at(self, reach: float) -> Move:
+        """Return the move of a quote of one tenor."""
+        return Move(*(x[..., 0][()] if is_many(x) else x for x in self.along([reach]))) if self.knots else self
+
+    def applied(self, quotes: Array, reaches: Sequence[float]) -> Array:
+        shift, factor = self.along(reaches)
+        return quotes * factor + shift
+
+    def then(self, other: Move) -> Move:
+        """Follow this move with another. Two moves by tenor are combined at their knots."""
+        knots = tuple(sorted({*self.knots, *other.knots}))
+        (shift, factor), (then_shift, then_factor) = (x.along(knots) if knots else x[:2] for x in (self, other))
+        return Move(shift * then_factor + then_shift, factor * then_factor, knots)
+
+    def of_names(self, where: slice) -> Move:
+        """Take some of the names that this moves side by side."""
+        axis = -1 - bool(self.knots)
+        index = (..., where, slice(None)) if self.knots else (..., where)
+        shift, factor = (x[index] if np.ndim(x) >= -axis and x.shape[axis] > 1 else x for x in self[:2])
+        return Move(shift, factor, self.knots)
+
+    @staticmethod
+    def joined(moves: Sequence[Move], as_rows: bool) -> Move:
+        """Join moves as the rows of many markets, or else as the names of one."""
+        knots = tuple(sorted({knot for move in moves for knot in move.knots}))
+        parts = [move[:2] if move.knots == knots else move.along(knots) for move in moves]
+        shift, factor = (join([part[i] for part in parts], as_rows, len(knots)) for i in (0, 1))
+        return Move(shift, factor, knots)
+
+
+@lru_cache(maxsize=256)
+def _weights(knots: tuple[float, ...], reaches: tuple[float, ...]) -> Array:
+    return np.array([np.interp(reaches, knots, unit) for unit in np.eye(len(knots))])
+
+
+def join(values: Sequence[Floats], as_rows: bool, knots: int = 0) -> Floats:
+    """Stack values, each with a last axis of this many `knots` if there are any. Equal floats stay one float."""
+    if all(isinstance(value, float) for value in values):
+        if len(set(values)) == 1:
+            return values[0]
+        if not knots:
+            return np.array(values)[:, None] if as_rows else np.array(values)
+    least = (1,) * as_rows + (knots,) * bool(knots)
+    shape = np.broadcast_shapes(least, *{np.shape(value) for value in values})
+    joined = np.empty((len(values), *shape))
+    for i, value in enumerate(values):
+        joined[i] = value
+    return joined
+
+
+STILL = Move()
+
+
+class Supposed(NamedTuple):
+    """A default that a shock supposes: of the basket's name that it gives, or else of an average one."""
+
+    recovery: Floats
+    name: str | None = None
 
 
 class Shock(NamedTuple):
-    """The first four fields may be columns, one row a scenario, for a model that broadcasts."""
+    """The first six fields may hold many markets, one to a row, and many names, one to a column."""
 
-    spread: Floats = 0.0
-    spread_factor: Floats = 1.0
-    vol: Floats = 0.0
-    vol_factor: Floats = 1.0
-    rates: float = 0.0
+    spread: Move = STILL
+    vol: Move = STILL
+    rates: Move = STILL
+    names_spread: Move = STILL  # of the names of a basket, after `spread`
+    recovery: Floats = 0.0
+    names_recovery: Floats = 0.0
     days: int = 0
-    recovery: float = 0.0
-    defaults: tuple[float, ...] = ()  # the recovery of each name that defaults now
+    defaults: tuple[Supposed, ...] = ()
     vol_days: int = 0  # days added to the time over which volatility runs, with the forward held
-    first_rate_bucket: int = 0  # the rates shift applies from this tenor on
-    first_spread_month: int = 0  # the spread move applies to tenors of at least this many months
 
-    def spread_move(self, months: int) -> tuple[Floats, Floats]:
-        """Return the factor and the shift for a quote of this tenor."""
-        return (self.spread_factor, self.spread) if months >= self.first_spread_month else (1.0, 0.0)
+    @property
+    def key(self) -> Hashable:
+        """Tell apart the shocks that move a market differently. Its vols are not part of it."""
+        return self.spread.key, self.rates.key, self.names_spread.key, *map(fingerprint, self[4:6]), *self[6:]
+
+    @property
+    def family(self) -> Hashable:
+        """Shocks of one family have the same schedules and curve nodes, and can be joined."""
+        return self.rates.is_still, self.rates.knots, *self[6:]
+
+    @property
+    def moves_only_vols(self) -> bool:
+        return self.key == NO_SHOCK.key
+
+    @staticmethod
+    def joined(shocks: Sequence[Shock]) -> Shock:
+        """Join shocks of one family, one to a row."""
+        if len(shocks) == 1:
+            return shocks[0]
+        columns = list(zip(*shocks))
+        moves, amounts = [Move.joined(each, True) for each in columns[:4]], [join(each, True) for each in columns[4:6]]
+        return Shock._make([*moves, *amounts, *shocks[0][6:]])
 
 
 NO_SHOCK = Shock()

@@ -1,151 +1,155 @@
-"""The market that an engine sees: live, and frozen into plain numbers."""
+"""One underlying's market, frozen into plain numbers: what is quoted, what is convention, and what a shock has done."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
+from cdsql.conventions.dates import reach_of
 from cdsql.conventions.default import Event
-from cdsql.conventions.schedule import PAYMENT_SLACK
-from cdsql.conventions.units import PRICE, QUOTED_SPREAD, RECOVERY, UPFRONT
+from cdsql.conventions.reference import Level, QuoteKind, Reference
+from cdsql.conventions.schedule import Periods, Roll, standard_tenors
+from cdsql.conventions.units import QUOTED_SPREAD, RECOVERY
 from cdsql.formulas.isda.quoting import IsdaQuoting, Quoting
-from cdsql.formulas.numerics.arrays import Floats
-from cdsql.formulas.slices.index import upfront_of_price
-from cdsql.market.credit import Credit, months_of, standard_tenors
-from cdsql.market.live import LiveNumber, Number, Source, number, read, shared, today
+from cdsql.formulas.numerics.arrays import Floats, at_most, everywhere, fingerprint
+from cdsql.formulas.numerics.memo import Memo, scratch
+from cdsql.market.credit import Credit
+from cdsql.market.names import EACH, Names
 from cdsql.market.rates import Rates
-from cdsql.market.shock import Shock
-from cdsql.market.term_structure import LiveCurve
+from cdsql.market.shock import STILL, Move, Shock, Supposed
 
 EVERY_EXPIRY = 0
+
+
+class Forwards(NamedTuple):
+    """A dealer's forwards. They stand for a basis to the model's, which is measured on one market and then kept."""
+
+    kind: QuoteKind
+    quotes: tuple[tuple[int, float], ...]  # by expiry, or for EVERY_EXPIRY
+    reference: Level | None = None  # the index when they were quoted, if not as it is in that market
+    origin: Market | None = None  # that market, if it is not the one that holds these
+
+
+class Quotes(NamedTuple):
+    """What is quoted."""
+
+    rates: Rates
+    credit: Credit | None = None
+    level: Level | None = None
+    basket: Names | None = None
+    forwards: Forwards | None = None
+    recovery: Floats | None = None
+    recovery_model: tuple[Floats, Floats] | None = None  # mean and width
+    default: Event | None = None  # of a single name
+
+
+class Conventions(NamedTuple):
+    """How the quotes are to be read."""
+
+    rpv01: type[Quoting] = IsdaQuoting
+    count_expiry_day: bool = False
+    discount_price_strike: bool = True
+    includes_pending: bool | None = None
+
+
+class Moves(NamedTuple):
+    """What shocks have done that the quotes cannot hold, because it depends on the contract."""
+
+    spread: Move = STILL  # of the spread that the level converts to
+    recovery: Floats = 0.0
+    vol_days: int = 0
+    defaults: tuple[Supposed, ...] = ()
+
+
+AS_QUOTED = Moves()  # this very object marks a market as the user gave it, about which it is worth warning
 
 
 class Scope(Protocol):
     """What a market needs to know of a contract in order to move its quotes."""
 
     @property
-    def maturity(self) -> int: ...
+    def periods(self) -> Periods: ...
     @property
-    def currency(self) -> str: ...
-    def assumed_recovery(self, market: Market) -> float: ...
+    def roll(self) -> Roll: ...
+    def assumed_recovery(self, market: Market) -> Floats: ...
 
 
-class Market(NamedTuple):
-    """One underlying's market on one day. It hashes and pickles, and a shock makes a new one."""
+class Market:
+    """It pickles, and a shock makes a new one, which may hold many markets as rows. `memo` keeps its slices."""
 
-    day: int
-    known_day: int  # defaults and auctions count up to this day
-    rates: Rates
-    credit: Credit | None = None
-    quote_kind: str = ""  # "spread", "price" or "upfront"
-    quote: float | None = None
-    forward_kind: str = ""  # "forward_spread" or "forward_price"
-    forwards: tuple[tuple[int, float], ...] = ()  # by expiry, or for EVERY_EXPIRY
-    recovery: float | None = None
-    recovery_model: tuple[float, float] | None = None  # mean and width
-    default: Event | None = None  # of a single name
-    rpv01: type[Quoting] = IsdaQuoting
-    vol_days: int = 0
-    discount_price_strike: bool = True
-    # What shocks have done that the fields above cannot hold.
-    spread_factor: Floats = 1.0
-    spread_shift: Floats = 0.0
-    recovery_shift: float = 0.0
-    new_defaults: tuple[float, ...] = ()
+    def __init__(
+        self, day: int, known_day: int, quotes: Quotes, conventions: Conventions, moves: Moves = AS_QUOTED
+    ) -> None:
+        self.day, self.known_day = day, known_day  # defaults and auctions count up to the second
+        self.quotes, self.conventions, self.moves, self.memo = quotes, conventions, moves, Memo()
+        self.discount = quotes.rates.curve
 
-    def quoted_spread(self, quoting: Quoting) -> float:
-        """Return the quote as a spread, before any shock to it."""
-        assert self.quote is not None
-        if self.quote_kind == "spread":
-            return self.quote
-        upfront = upfront_of_price(self.quote) if self.quote_kind == "price" else self.quote
-        return float(quoting.spread(upfront, f"The upfront of {self.quote_kind}={self.quote:g}"))
+    def requoted(self, quotes: Quotes, known_day: int | None = None) -> Market:
+        return Market(self.day, known_day or self.known_day, quotes, self.conventions, Moves(*self.moves))
 
-    def moved_spread(self, spread: float) -> Floats:
-        moved = spread * self.spread_factor + self.spread_shift
+    def quoted_spread(self, quoting: Quoting) -> Floats | None:
+        """Return the level as a spread, after any shock to it."""
+        if self.quotes.level is None:
+            return None
+        spread, move = self.quotes.level.spread(quoting), self.moves.spread
         return (
-            moved
-            if isinstance(moved, float) and moved == spread
-            else QUOTED_SPREAD.check_all("the moved spread", moved)
+            spread if move.is_still else QUOTED_SPREAD.check_all("the moved spread", spread * move.factor + move.shift)
         )
 
-    def moved_recovery(self, recovery: float) -> float:
-        return RECOVERY.check("the moved recovery", recovery + self.recovery_shift)
+    def moved_recovery(self, recovery: Floats) -> Floats:
+        return RECOVERY.check_all("the moved recovery", recovery + self.moves.recovery)
 
-    def events(self, defaults: tuple[Event, ...] = ()) -> tuple[Event, ...]:
-        """List the defaults that have happened, then those of a shock, whose auctions are still to come."""
-        known = (*defaults, self.default) if self.default else defaults
-        supposed = (Event(self.day, None, None, None, recovery) for recovery in self.new_defaults)
-        return (*(event for event in known if event.day <= self.known_day), *supposed)
+    def recorded(self, defaults: tuple[Event, ...] = ()) -> list[Event]:
+        """List the defaults that have happened, of these and of the market's own."""
+        known = (*defaults, self.quotes.default) if self.quotes.default else defaults
+        return [event for event in known if event.day <= self.known_day]
 
-    def spread_tenors(self, maturity: int) -> list[str]:
+    def supposed(self, reference: Reference) -> list[Event]:
+        """List a shock's defaults, whose auctions are still to come. They end when no name is left."""
+        events: list[Event] = []
+        for recovery, name in self.moves.defaults:
+            earlier, basket = [*self.recorded(reference.defaults), *events], self.quotes.basket
+            left, weight = reference.factor(earlier), 1 / reference.names
+            if everywhere(left == 0) or (name and name in (event.name for event in earlier)):
+                continue
+            if basket and name:
+                weight = basket.weights[:, None] if name == EACH else float(basket.weights[basket.names.index(name)])
+            events.append(Event(self.day, None, at_most(weight, left), None, recovery, name))
+        return events
+
+    def spread_tenors(self, scope: Scope) -> list[str]:
         """Return the buckets of CS01. A single quote falls in the first standard tenor that reaches its maturity."""
-        tenors = {*self.credit.tenors(maturity)} if self.credit else set()
-        if self.quote is not None:
-            tenors.add(standard_tenors(self.day, maturity)[-1])
-        return sorted(tenors, key=months_of)
+        _, credit, level, basket, *_ = self.quotes
+        maturity = scope.periods.maturity
+        tenors = {
+            *(credit.tenors(maturity, scope.roll) if credit else ()),
+            *(basket.tenors(maturity) if basket else ()),
+        }
+        if level:
+            tenors.add(standard_tenors(self.day, maturity, scope.roll)[-1])
+        return sorted(tenors, key=lambda tenor: reach_of(tenor, self.day))
 
     def shocked(self, shock: Shock, scope: Scope) -> Market:
-        day = self.day + shock.days
-        rates = self.rates.moved(day, shock.rates, shock.first_rate_bucket)
-        credit = self.credit and self.credit.moved(
-            day, shock, scope.maturity, scope.currency, scope.assumed_recovery(self), rates.curve
-        )
-        factor, shift = shock.spread_move(months_of(standard_tenors(self.day, scope.maturity)[-1]))
-        return self._replace(
-            day=day,
+        if shock.moves_only_vols:
+            return self
+        key = self, shock.key, scope.periods, scope.roll, fingerprint(scope.assumed_recovery(self))
+        return scratch().of(key, self._shocked, shock, scope)
+
+    def _shocked(self, shock: Shock, scope: Scope) -> Market:
+        day, quotes, moves, periods = self.day + shock.days, self.quotes, self.moves, scope.periods
+        rates, credit, forwards = quotes.rates.moved(day, shock.rates), quotes.credit, quotes.forwards
+        quotes = quotes._replace(
             rates=rates,
-            credit=credit,
-            vol_days=self.vol_days + shock.vol_days,
-            spread_factor=self.spread_factor * factor,
-            spread_shift=self.spread_shift * factor + shift,  # a column if either move is
-            recovery_shift=self.recovery_shift + shock.recovery,
-            new_defaults=self.new_defaults + shock.defaults,
+            credit=credit and credit.moved(day, shock, periods, scope.roll, scope.assumed_recovery(self), rates.curve),
+            basket=quotes.basket and quotes.basket.moved(day, shock, periods),
+            forwards=forwards and forwards._replace(origin=forwards.origin or self),
         )
-
-
-def live_quote(kind: str, level: Number) -> dict[str, Any]:
-    """Return the inputs of a market that is quoted as a "spread", a "price" or an "upfront"."""
-    domain = {"spread": QUOTED_SPREAD, "price": PRICE, "upfront": UPFRONT}[kind]
-    return {"quote_kind": kind, "quote": number(kind, level, domain)}
-
-
-class LiveMarket(Source):
-    """The live inputs of a `Market`, by the names of its fields."""
-
-    def __init__(self, inputs: dict[str, Any]) -> None:
-        self.inputs = inputs
-        self._snapshots: dict[int, Market] = {}
-        for source in (today, *inputs.values(), *(quote for _, quote in inputs.get("forwards", ()))):
-            self.follow(source)
-
-    @staticmethod
-    def of(**inputs: Any) -> LiveMarket:
-        return shared(tuple(sorted(inputs.items())), lambda: LiveMarket(inputs))
-
-    def snapshot(self, maturity: int) -> Market:
-        """Freeze today's market, with curves that reach the last payment of a contract with this maturity."""
-        market = self._snapshots.get(maturity)
-        if market is None:
-            market = self._snapshots[maturity] = _freeze(self.inputs, today.day(), maturity, LiveCurve.on)
-        return market
-
-    def on(self, day: int, maturity: int, **inputs: Any) -> Market:
-        """Freeze the market of any day, from these inputs and for the rest from today's quotes."""
-        return _freeze(self.inputs | inputs, day, maturity, LiveCurve.rolled)
-
-    def forget(self) -> None:
-        self._snapshots = {}
-
-
-def _freeze(
-    inputs: dict[str, Any], day: int, maturity: int, read_curve: Callable[[LiveCurve, int, int], Any]
-) -> Market:
-    fields = dict(inputs)
-    fields["forwards"] = tuple((expiry, read(quote)) for expiry, quote in inputs.get("forwards", ()))
-    for name, source in inputs.items():
-        if isinstance(source, LiveCurve):
-            fields[name] = read_curve(source, day, maturity + PAYMENT_SLACK)
-        elif isinstance(source, LiveNumber):
-            fields[name] = source.value()
-    return Market(day, day, **fields)
+        spread = shock.spread
+        if spread.knots:
+            spread = spread.at(reach_of(standard_tenors(self.day, periods.maturity, scope.roll)[-1], self.day))
+        moves = Moves(
+            moves.spread.then(spread),
+            moves.recovery + shock.recovery,
+            moves.vol_days + shock.vol_days,
+            moves.defaults + shock.defaults,
+        )
+        return Market(day, self.known_day, quotes, self.conventions, moves)

@@ -2,22 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import QuantLib as ql
 
-from cdsql.conventions.dates import Date, by_day, date_of
+from cdsql.conventions.dates import Date, by_day, date_of, items_of
 from cdsql.conventions.units import PRICE, QUOTED_SPREAD, VOL, one_of
 from cdsql.errors import InputError
-from cdsql.market.live import Number, Source, number, read
+from cdsql.formulas.models.named import MODELS
+from cdsql.market.live import Live, Number, Source, moments, number, read
 
-MODEL_NAMES = ("lognormal-pv", "lognormal-spread", "lognormal-price")
 STRIKE_DOMAINS = {"spread": QUOTED_SPREAD, "price": PRICE}
 
 _QUOTED_VOL = replace(VOL, low=1e-6, rule="a quoted volatility is above 0 and at most 500%")
 
 
-class Quotes(NamedTuple):
+class Row(NamedTuple):
     """One expiry of a surface, as plain numbers."""
 
     expiry: int
@@ -26,53 +26,94 @@ class Quotes(NamedTuple):
     anchor: float | None  # the forward that the strikes move with, if they do
 
 
-class CreditVolSurface:
-    """Volatilities by expiry and strike: `{expiry: {strike: vol}}`, where a vol may be a live quote.
+class Standard(NamedTuple):
+    """The single-name contract in whose quoted spreads a surface is struck."""
 
-    `model` is the model that the vols are quoted in: "lognormal-pv", "lognormal-spread", "lognormal-price", or an
-    engine. With `sticky="moneyness"` the smile moves with the forward, so `forwards` must give the forward of each
-    expiry, in the strikes' units, at which it was quoted.
+    coupon: float
+    recovery: float
+
+
+class LiveRows(Source):
+    """What the rest of the package knows of a surface."""
+
+    def __init__(self, vols: dict[int, dict[float, Live]], anchors: dict[int, float]) -> None:
+        self._vols, self._anchors = vols, anchors
+        self._rows: tuple[Row, ...] = ()
+        self.standard: Standard | None = None  # if not, a single name's strikes are running spreads
+        self.follow(*(vol for row in vols.values() for vol in row.values()))
+
+    def freeze(self) -> tuple[Row, ...]:
+        if not self._rows:
+            self._rows = tuple(
+                Row(day, tuple(row), tuple(map(read, row.values())), self._anchors.get(day))
+                for day, row in self._vols.items()
+            )
+        return self._rows
+
+    def forget(self) -> None:
+        self._rows = ()
+
+
+class CreditVolSurface:
+    """Volatilities by expiry and strike, for an engine's `vol`.
+
+    Parameters
+    ----------
+    quotes : mapping
+        `{expiry: {strike: vol}}`. A vol is a decimal, or a QuantLib quote of one.
+    model : str or engine
+        The model that the vols are quoted in: "lognormal-pv", "lognormal-spread", "lognormal-price", or an engine. An
+        engine of another model converts them through premiums.
+    strike_type : {"spread", "price"}, default "spread"
+        Whether strikes are decimals or points.
+    sticky : {"strike", "moneyness"}, default "strike"
+        Whether a strike keeps its vol when the index moves, or the smile moves with the forward.
+    forwards : mapping, optional
+        For "moneyness": the forward at which each expiry was quoted, in the strikes' units.
+
+    Examples
+    --------
+    >>> cdsql.CreditVolSurface({"2026-03-18": {0.0045: 0.32, 0.0055: 0.44, 0.007: 0.61}}, "lognormal-pv")
+    <CreditVolSurface of 3 lognormal-pv vols by spread, sticky strike, for 2026-03-18>
     """
 
     def __init__(
         self,
         quotes: Mapping[Date, Mapping[float, Number]],
-        model: Any,
+        model: object,
         *,
         strike_type: str = "spread",
         sticky: str = "strike",
         forwards: Mapping[Date, float] | None = None,
     ) -> None:
         if isinstance(model, str) or not hasattr(model, "formula"):
-            one_of("model", model, MODEL_NAMES)
+            one_of("model", model, MODELS)
         self._model = model
         self._strike_type = one_of("strike_type", strike_type, STRIKE_DOMAINS)
         self._sticky = one_of("sticky", sticky, ("strike", "moneyness"))
         domain = STRIKE_DOMAINS[strike_type]
-        self._rows: dict[int, dict[float, Any]] = {}
-        self._source = Source()  # notified when any quote moves
+        vols: dict[int, dict[float, Live]] = {}
         for day, row in by_day("quotes", quotes).items():
-            if not isinstance(row, Mapping) or not row:
-                raise InputError(f"The quotes for {date_of(day)} must map at least one strike to a vol.")
-            strikes = {domain.check("strike", strike): vol for strike, vol in row.items()}
-            self._rows[day] = {
-                k: number(f"vol[{date_of(day)}][{k:g}]", strikes[k], _QUOTED_VOL) for k in sorted(strikes)
-            }
-            for vol in self._rows[day].values():
-                self._source.follow(vol)
-        self._anchors: dict[int, float] = {}
-        if sticky == "moneyness":
-            anchors = {} if forwards is None else by_day("forwards", forwards)
-            if missing := [str(date_of(day)) for day in self._rows if day not in anchors]:
-                raise InputError(
-                    f"sticky='moneyness' needs the forwards at which it was quoted, for {', '.join(missing)}."
-                )
-            self._anchors = {day: domain.check("forwards", forward) for day, forward in anchors.items()}
-        self._frozen: tuple[Quotes, ...] = ()
-        self._frozen_at = -1
+            items = items_of(f"The quotes for {date_of(day)}", row, "map at least one strike to a vol")
+            strikes = {domain.check("strike", strike): vol for strike, vol in items}
+            vols[day] = {k: number(f"vol[{date_of(day)}][{k:g}]", strikes[k], _QUOTED_VOL) for k in sorted(strikes)}
+        anchors = {} if forwards is None or sticky == "strike" else by_day("forwards", forwards)
+        if sticky == "moneyness" and (missing := [str(date_of(day)) for day in vols if day not in anchors]):
+            raise InputError(f"sticky='moneyness' needs the forwards at which it was quoted, for {', '.join(missing)}.")
+        self._live = LiveRows(vols, {day: domain.check("forwards", forward) for day, forward in anchors.items()})
+        self._size, self._expiries = sum(map(len, vols.values())), ", ".join(str(date_of(day)) for day in vols)
+
+    def __repr__(self) -> str:
+        model = (
+            self._model
+            if isinstance(self._model, str)
+            else getattr(self._model, "__name__", type(self._model).__name__)
+        )
+        terms = f"by {self._strike_type}, sticky {self._sticky}, for {self._expiries}"
+        return f"<CreditVolSurface of {self._size} {model} vols {terms}>"
 
     @property
-    def model(self) -> Any:
+    def model(self) -> object:
         return self._model
 
     @property
@@ -85,13 +126,9 @@ class CreditVolSurface:
 
     def quotes(self) -> dict[ql.Date, dict[float, float]]:
         """Return the vols as they stand."""
-        return {ql.Date(row.expiry): dict(zip(row.strikes, row.vols)) for row in self._freeze()}
+        self._live.catch_up(next(moments))
+        return {ql.Date(row.expiry): dict(zip(row.strikes, row.vols)) for row in self._live.freeze()}
 
-    def _freeze(self) -> tuple[Quotes, ...]:
-        if self._frozen_at != self._source.changed:
-            self._frozen = tuple(
-                Quotes(day, tuple(row), tuple(map(read, row.values())), self._anchors.get(day))
-                for day, row in self._rows.items()
-            )
-            self._frozen_at = self._source.changed
-        return self._frozen
+
+def rows_of(surface: CreditVolSurface) -> LiveRows:
+    return surface._live

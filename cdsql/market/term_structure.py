@@ -2,29 +2,31 @@
 
 from __future__ import annotations
 
-import itertools
+import ctypes
 import weakref
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
 import QuantLib as ql
 
-from cdsql.conventions.dates import date_of, tenor_of
+from cdsql.conventions.dates import date_of, items_of, reach_of, tenor_of
 from cdsql.conventions.units import Domain
 from cdsql.errors import InputError
 from cdsql.formulas.isda.curve import Curve
-from cdsql.formulas.numerics.arrays import Array
-from cdsql.market.live import LiveNumber, Source, Trigger, number, today
+from cdsql.formulas.numerics.arrays import Array, Mask, Positions
+from cdsql.formulas.numerics.memo import Memo
+from cdsql.market.live import Live, LiveNumber, Number, Source, Trigger, number, shared, today
 
 LONGEST_SPOT_LAG = 10  # days by which a curve's reference date may follow the day it is read for
 _STRIDE = 32
+_PROBES = 16
 _LINEAR_DAY_COUNTERS = ("Actual/365 (Fixed)", "Actual/360")
 
 
-def sample(name: str, structure: Any, reader: Callable[[ql.Date], float], day: int, horizon: int) -> Curve:
+def sample(name: str, structure: ql.TermStructure, reader: Callable[[ql.Date], float], day: int, horizon: int) -> Curve:
     """Read a term structure from `day` to `horizon`, exactly on every day.
 
     A curve behind a handle hides its nodes, so they are found: a stride that has the slope of a neighbour is straight,
@@ -60,7 +62,7 @@ def sample(name: str, structure: Any, reader: Callable[[ql.Date], float], day: i
     return Curve(days, logs - logs[0], last_day)
 
 
-def _read_logs(name: str, reader: Callable[[ql.Date], float], days: Any) -> Array:
+def _read_logs(name: str, reader: Callable[[ql.Date], float], days: Positions) -> Array:
     values = np.array([reader(ql.Date(day)) for day in days.tolist()])
     bad = ~((values > 0) & np.isfinite(values))
     if bad.any():
@@ -68,50 +70,65 @@ def _read_logs(name: str, reader: Callable[[ql.Date], float], days: Any) -> Arra
     return np.log(values)
 
 
-def _bends(days: Any, logs: Array) -> Any:
+def _bends(days: Positions, logs: Array) -> Mask:
     return np.abs(np.diff(np.diff(logs) / np.diff(days))) > 2e-15 * (1 + np.abs(logs[1:-1]))
 
 
-def tenor_quotes(name: str, quotes: Any, domain: Domain) -> dict[str, float | LiveNumber]:
+def tenor_quotes(name: str, quotes: Mapping[object, Number], domain: Domain, or_date: bool = False) -> dict[str, Live]:
     """Check a mapping from tenor to quote, and put it in order of tenor."""
-    if not isinstance(quotes, Mapping) or not quotes:
-        raise InputError(f"{name} must map at least one tenor, such as '5Y', to a quote.")
-    found: dict[str, float | LiveNumber] = {}
-    for given, quote in quotes.items():
-        tenor = tenor_of(given)
+    found: dict[str, Live] = {}
+    for given, quote in items_of(name, quotes, "map at least one tenor, such as '5Y', to a quote"):
+        tenor = tenor_of(given, or_date=or_date)
         if tenor in found:
             raise InputError(f"{name} has the tenor {tenor} twice.")
         found[tenor] = number(f"{name}[{tenor}]", quote, domain)
-    return dict(sorted(found.items(), key=lambda item: ql.Date(1, 1, 2001) + ql.Period(item[0])))
+    return dict(sorted(found.items(), key=lambda item: reach_of(item[0], today.day())))
 
 
-class QuotedCurve(Source):
+class Frozen(Protocol):
+    @property
+    def curve(self) -> Curve: ...
+
+
+F = TypeVar("F", bound=Frozen)
+
+
+def _address(structure: ql.TermStructure) -> int | None:
+    """Return where the C++ object behind a curve or a handle lives, or None for an empty handle.
+
+    Nothing else tells a curve from one laid over it: that passes on every property and, until it is bumped, every
+    value. SWIG's `this` is the address of a shared pointer, whose first word is the object's.
+    """
+    if isinstance(structure, ql.YieldTermStructure):
+        structure = ql.YieldTermStructureHandle(structure)
+    elif isinstance(structure, ql.DefaultProbabilityTermStructure):
+        structure = ql.DefaultProbabilityTermStructureHandle(structure)
+    link = structure.currentLink() if structure else None
+    return None if link is None else ctypes.c_void_p.from_address(int(link.this)).value
+
+
+class QuotedCurve(Source, Generic[F]):
     """A curve that cdsql strips from live quotes, and that can therefore be bumped and rolled in those quotes.
 
     QuantLib cannot be given a curve written in Python. It sees this one as a bootstrap over *carrier* quotes, one for
-    each node, derived from our curve. The name of the bootstrap's calendar identifies it behind a handle.
+    each node, derived from our curve. The carriers keep this object alive for as long as that bootstrap lives.
     """
 
-    _living: ClassVar[weakref.WeakValueDictionary[str, QuotedCurve]] = weakref.WeakValueDictionary()
-    _serial_numbers = itertools.count()
+    _living: ClassVar[weakref.WeakValueDictionary[int | None, QuotedCurve]] = weakref.WeakValueDictionary()
 
-    def __init__(self, *inputs: Any) -> None:
-        self._inputs = inputs
-        self._trigger = Trigger()
-        self._trigger.follow(self)
-        self.calendar = ql.BespokeCalendar(f"cdsql curve {next(self._serial_numbers)}")
-        self._living[self.calendar.name()] = self
-        for source in (today, *inputs):
-            self.follow(source)
+    def __init__(self, *inputs: object) -> None:
+        self._trigger, self._recent = Trigger(), Memo(4)
+        self.tell(self._trigger)
+        self.follow(today, *inputs)
 
     @abstractmethod
-    def on(self, day: int) -> Any:
-        """Strip the curve as of `day` from the quotes as they stand."""
+    def on(self, day: int) -> F:
+        """Return the curve as of `day` from the quotes as they stand."""
 
     def check_now(self) -> None:
         """Strip at once, to report bad quotes where they were given, unless one has no value yet."""
         if all(source.is_set() for source in self._inputs if isinstance(source, LiveNumber)):
-            self.on(today.day())
+            self.on(today.day()).curve  # noqa: B018
 
     def carrier(self, tenor: str, quote_of: Callable[[Curve, str], float]) -> ql.QuoteHandle:
         function = partial(self._carry, tenor, quote_of)
@@ -120,57 +137,97 @@ class QuotedCurve(Source):
     def _carry(self, tenor: str, quote_of: Callable[[Curve, str], float], _: float) -> float:
         return quote_of(self.on(today.day()).curve, tenor)
 
+    def shown_as(self, structure: ql.TermStructure) -> None:
+        self._living[_address(structure)], self._calendar = self, structure.calendar().name()
+
     @classmethod
-    def behind(cls, structure: Any, reader: Callable[[ql.Date], float]) -> QuotedCurve | None:
+    def behind(cls, structure: ql.TermStructure) -> QuotedCurve | None:
         """Return our curve if `structure` is one, or a handle to one."""
-        try:
-            source = cls._living.get(structure.calendar().name())
-        except RuntimeError:  # it has no calendar, or is an empty handle
-            return None
-        if source is None:
-            return None
-        # A curve built on top of ours, such as a spreaded one, passes on the calendar but not the values.
-        curve = source.on(today.day()).curve
-        try:
-            values = [reader(ql.Date(int(day))) for day in curve.days]
+        source = cls._living.get(_address(structure))
+        try:  # a dead curve's address may have been used again
+            return source if source and structure.calendar().name() == source._calendar else None
         except RuntimeError:
             return None
-        return source if np.allclose(values, np.exp(curve.logs), rtol=0, atol=1e-10) else None
 
 
-class LiveCurve(Source):
-    """Any QuantLib term structure or handle. `wrap(day, curve)` makes the snapshot of one that is not ours."""
+OUR_CALENDAR = ql.BespokeCalendar("cdsql: every day")
+
+
+class LiveCurve(Source, Generic[F]):
+    """Any QuantLib term structure or handle. `wrap(day, curve)` freezes one that is not ours."""
 
     def __init__(
-        self, name: str, structure: Any, reader: Callable[[ql.Date], float], wrap: Callable[[int, Curve], Any]
+        self,
+        name: str,
+        structure: ql.TermStructure,
+        reader: Callable[[ql.Date], float],
+        wrap: Callable[[int, Curve], F],
     ) -> None:
         self._name, self._structure, self._reader, self._wrap = name, structure, reader, wrap
-        self._source: QuotedCurve | None = getattr(structure, "_source", None)
-        self._snapshots: dict[tuple[int, int], Any] = {}
-        self.follow(self._source or structure)
-        self.follow(today)
+        self._is_handle = not isinstance(structure, ql.TermStructure)
+        self._ours: QuotedCurve[F] | None = QuotedCurve.behind(structure)
+        self._samples: dict[int, F] = {}  # today's, by horizon
+        self.follow(today, structure if self._is_handle else self._ours or structure)
+        if self._is_handle and self._ours:
+            self._ours.tell(self)
 
-    def on(self, day: int, horizon: int) -> Any:
+    def ours(self) -> QuotedCurve[F] | None:
+        """Return our curve behind this one. It is heard directly, as QuantLib passes on only its first change."""
+        if self._is_handle and (found := QuotedCurve.behind(self._structure)) is not self._ours:
+            self._ours = found
+            if found:
+                found.tell(self)
+        return self._ours
+
+    def on(self, day: int, horizon: int) -> F:
         """Return the curve from `day` to `horizon` at least."""
-        snapshot = self._snapshots.get((day, horizon))
-        if snapshot is None:
-            if source := self._source or QuotedCurve.behind(self._structure, self._reader):
-                snapshot = source.on(day)
-            else:
-                snapshot = self._wrap(day, sample(self._name, self._structure, self._reader, day, horizon))
-            if day == today.day():
-                self._snapshots[day, horizon] = snapshot
-        return snapshot
+        if source := self.ours():
+            return source.on(day)
+        if day != today.day():
+            return self._sample(day, horizon)
+        frozen = self._samples.get(horizon)
+        if frozen is None or frozen.curve.last_day < horizon:  # it may have been told to extrapolate since
+            frozen = self._samples[horizon] = self._sample(day, horizon)
+        return frozen
 
-    def rolled(self, day: int, horizon: int) -> Any:
+    def _sample(self, day: int, horizon: int) -> F:
+        curve = sample(self._name, self._structure, self._reader, day, horizon)
+        key = self._wrap, curve.days.tobytes(), curve.logs.tobytes(), curve.last_day
+        return shared(key, lambda: self._wrap(day, curve))
+
+    def rolled(self, day: int, horizon: int) -> F:
         """Like `on`, for any day: a curve that starts later is moved back to `day` with its shape by tenor."""
         try:
             start = self._structure.referenceDate().serialNumber()
         except RuntimeError:
             start = day  # `on` reports the empty handle
-        if start <= day + LONGEST_SPOT_LAG or self._source or QuotedCurve.behind(self._structure, self._reader):
+        if start <= day + LONGEST_SPOT_LAG or self.ours():
             return self.on(day, horizon)
         return self._wrap(day, self.on(start, horizon + start - day).curve.delayed(day - start))
 
+    def catch_up(self, since: int, thorough: bool = False) -> None:
+        if self._checked < since and self._is_handle:
+            before = self._ours
+            if source := self.ours():
+                source.catch_up(since, thorough)
+            if source is not before:
+                self.notify()
+        super().catch_up(since, thorough)
+
+    def has_drifted(self, thorough: bool) -> bool:
+        """Compare on every day, or else on a few: each new engine asks, and some curves take milliseconds to read."""
+        if not self._samples:
+            return False
+        horizon = max(self._samples)
+        frozen = self._samples[horizon]
+        try:
+            if thorough or (frozen.curve.last_day == np.inf) != self._structure.allowsExtrapolation():
+                return self._sample(today.day(), horizon) is not frozen
+            first, last = frozen.curve.days[[0, -1]]
+            days = np.linspace(min(first + LONGEST_SPOT_LAG, last), last, _PROBES).astype(np.intp)
+            return bool(np.ptp(_read_logs(self._name, self._reader, days) - frozen.curve.log(days)) > 1e-10)
+        except (InputError, RuntimeError):
+            return True
+
     def forget(self) -> None:
-        self._snapshots = {}
+        self._samples = {}

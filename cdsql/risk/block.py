@@ -2,42 +2,39 @@
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from itertools import repeat
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from cdsql.errors import Error
-from cdsql.formulas.numerics.arrays import BLOCK, Array, Floats, Positions
+from cdsql.formulas.numerics.arrays import ALL, BLOCK, Array, Floats, Positions, Where
 from cdsql.formulas.slices.base import Terms
-from cdsql.instruments.instrument import Instrument, has_expired
-from cdsql.market.live import LiveNumber, Source, today
-from cdsql.valuation.batch import Batch
-from cdsql.valuation.engine import PricingEngine
-
-ALL = slice(None)
+from cdsql.instruments.instrument import AnyInstrument, has_expired, like, missing_engine, trade_of
+from cdsql.market.live import Live, LiveNumber, Source, today
+from cdsql.valuation.batch import AnyBatch
+from cdsql.valuation.engine import AnyEngine, pricer_of, with_inputs
 
 
 class Outcome(NamedTuple):
-    """Figures along the last axis, and the cause of each failure by position. A failed figure is never handed out."""
+    """A figure of each trade, and the cause of each failure by position. A failed figure is never handed out."""
 
     values: Array
     failures: dict[int, str]
 
 
-def isolate(compute: Callable[[Any], Floats], shape: tuple[int, ...]) -> Outcome:
+def isolate(compute: Callable[[Where], Floats], count: int) -> Outcome:
     """Compute for all trades at once; if that fails, halve them until the trades at fault are found."""
-    values, failures = np.zeros(shape), {}
-    pending: list[Any] = [ALL]
+    values, failures = np.zeros(count), {}
+    pending: list[Where] = [ALL]
     while pending:
         where = pending.pop()
         try:
-            values[..., where] = compute(where)
+            values[where] = compute(where)
         except Exception as error:  # a user's own formula may raise anything
             cause = str(error) if isinstance(error, Error) else f"{type(error).__name__}: {error}"
-            positions = np.arange(shape[-1])[where]
+            positions = np.arange(count)[where]
             if positions.size == 1 or (where is ALL and _fails_with_no_trades(compute)):
                 failures.update(dict.fromkeys(positions.tolist(), cause))
             else:
@@ -45,7 +42,7 @@ def isolate(compute: Callable[[Any], Floats], shape: tuple[int, ...]) -> Outcome
     return Outcome(values, failures)
 
 
-def _fails_with_no_trades(compute: Callable[[Any], Floats]) -> bool:
+def _fails_with_no_trades(compute: Callable[[Where], Floats]) -> bool:
     """Say whether the market itself is at fault, which spares a search through every trade."""
     try:
         compute(slice(0))
@@ -57,57 +54,56 @@ def _fails_with_no_trades(compute: Callable[[Any], Floats]) -> bool:
 class _Vols(Source):
     """A column of vols, some of them live, that is read again only when one of those moves."""
 
-    def __init__(self, vols: Sequence[float | LiveNumber] | Array) -> None:
-        self._live: dict[int, LiveNumber] = {}
+    def __init__(self, vols: Sequence[Live] | Array) -> None:
+        self.live: dict[int, LiveNumber] = {}
         if not isinstance(vols, np.ndarray):
-            self._live = {i: vol for i, vol in enumerate(vols) if isinstance(vol, LiveNumber)}
+            self.live = {i: vol for i, vol in enumerate(vols) if isinstance(vol, LiveNumber)}
             vols = np.array([vol if isinstance(vol, float) else 0.0 for vol in vols])
-        self._values, self._stale = vols, bool(self._live)
-        for quote in set(self._live.values()):
-            self.follow(quote)
+        self._values, self._stale = vols, bool(self.live)
+        self.follow(*set(self.live.values()))
 
-    def read(self, where: Any) -> Array:
+    def read(self, where: Where) -> Array:
         if self._stale:
             self._values = self._values.copy()
             for i in np.arange(self._values.size)[where].tolist():
-                if i in self._live:
-                    self._values[i] = self._live[i].value()
+                if i in self.live:
+                    self._values[i] = self.live[i].value()
             self._stale = where is not ALL
         return self._values[where]
 
-    def take(self, where: Any) -> Sequence[float | LiveNumber] | Array:
-        if not self._live:
+    def take(self, where: Where) -> Sequence[Live] | Array:
+        if not self.live:
             return self._values[where]
-        return [self._live.get(i, float(self._values[i])) for i in np.arange(self._values.size)[where].tolist()]
+        return [self.live.get(i, float(self._values[i])) for i in np.arange(self._values.size)[where].tolist()]
 
     def forget(self) -> None:
         self._stale = True
 
 
 class Block(Source):
-    """Columns of terms on the contract of one `sample` instrument. Figures are kept until an input moves."""
+    """Columns of terms on the contract of one `sample` instrument. `figures` are kept until an input moves."""
 
     def __init__(
         self,
-        sample: Instrument,
-        engine: PricingEngine | None,
+        sample: AnyInstrument,
+        engine: AnyEngine | None,
         positions: Positions,
         terms: Terms,
         notionals: Array,
-        vols: Sequence[float | LiveNumber] | Array | None,  # None to use the engine's
+        vols: Sequence[Live] | Array | None,  # None to use the engine's
     ) -> None:
-        self.sample, self.engine, self.contract = sample, engine, sample._contract
+        self.sample, self.engine, self.contract = sample, engine, trade_of(sample).contract
         self.positions, self.terms, self.notionals = positions, terms, notionals
         self._vols = None if vols is None else _Vols(vols)
-        self._outcomes: dict[Hashable, Outcome] = {}
-        for source in (today, self._vols, *(engine._sources if engine else ())):
-            if source is not None and (self._vols is None or engine is None or source is not engine._vol):
-                self.follow(source)
+        self.figures: dict[str, Array] = {}  # per unit of notional; a failure is never kept
+        self.pricer = pricer = engine and pricer_of(engine)
+        sources = [x for x in pricer.sources if vols is None or x is not pricer.vol] if pricer else []
+        self.follow(today, self._vols, *sources)
 
     def forget(self) -> None:
-        self._outcomes = {}
+        self.figures = {}
 
-    def take(self, where: Any, positions: Positions) -> Block:
+    def take(self, where: Where, positions: Positions) -> Block:
         vols = None if self._vols is None else self._vols.take(where)
         return Block(self.sample, self.engine, positions, self.terms.take(where), self.notionals[where], vols)
 
@@ -119,28 +115,36 @@ class Block(Source):
             for where in np.array_split(np.arange(self.positions.size), -(-self.positions.size // BLOCK)):
                 yield self.take(where, self.positions[where])
 
-    def instruments(self) -> Iterator[Instrument]:
-        assert self.engine is not None
-        vols = self._vols.read(ALL).tolist() if self._vols else repeat(None)
-        for *terms, notional, vol in zip(*(column.tolist() for column in (*self.terms, self.notionals)), vols):
-            instrument = copy.copy(self.sample)
-            instrument._terms, instrument._notional = Terms(*terms), notional
-            instrument._engine = self.engine if vol is None else self.engine._replaced(vol=vol)
-            yield instrument
+    def instruments(self, where: Where = ALL) -> Iterator[AnyInstrument]:
+        columns = (column[where].tolist() for column in (*self.terms, self.notionals))
+        vols = self._vols.read(where).tolist() if self._vols else None
+        for i, (*terms, notional) in enumerate(zip(*columns)):
+            engine = with_inputs(self.engine, vol=vols[i]) if vols and self.engine else self.engine
+            yield like(self.sample, Terms(*terms), notional, engine)
+
+    @property
+    def own_vols(self) -> Array | None:
+        return self._vols.read(ALL) if self._vols else None
 
     @property
     def expired(self) -> bool:
         return has_expired(self.contract.last_day)
 
-    def batch(self, where: Any = ALL, vol: float | None = None) -> Batch:
-        engine = self.engine or self.sample._required_engine()
+    def batch(self, where: Where = ALL, vol: float | None = None) -> AnyBatch:
+        if self.pricer is None:
+            raise missing_engine(self.sample)
         vols = self._vols.read(where) if vol is None and self._vols is not None else vol
-        return engine._batch(self.contract, self.terms.take(where), vols)
+        return self.pricer.batch(self.contract, self.terms if where is ALL else self.terms.take(where), vols)
 
-    def outcome(self, figure: Callable[[Batch], Floats]) -> Outcome:
-        """Return a figure per unit of notional. It is zero once the trades have expired."""
-        if self.expired:
-            return Outcome(np.zeros(self.positions.size), {})
-        if figure not in self._outcomes:
-            self._outcomes[figure] = isolate(lambda where: figure(self.batch(where)), self.positions.shape)
-        return self._outcomes[figure]
+    @cached_property
+    def distinct(self) -> tuple[Where, Where]:
+        """Pick one trade of each distinct set of terms, and give each trade's place among those."""
+        count = self.positions.size
+        if (self._vols and self._vols.live) or count < 2 or np.unique(self.terms.strike).size > 0.75 * count:
+            return ALL, ALL
+        columns = [*self.terms, *([self._vols.read(ALL)] if self._vols else [])]
+        order = np.lexsort(columns)
+        fresh = np.append(True, np.any([np.diff(column[order]) != 0 for column in columns], axis=0))
+        places = np.empty(count, np.intp)
+        places[order] = np.cumsum(fresh) - 1
+        return order[fresh], places

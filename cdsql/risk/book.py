@@ -3,242 +3,334 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from cdsql.conventions.units import NUMBER, one_of
-from cdsql.errors import BookError, InputError
-from cdsql.formulas.numerics.arrays import Array, Floats
-from cdsql.instruments.instrument import Instrument, rewiring
+from cdsql.conventions.dates import date_of, day_of, is_dated, is_mapping
+from cdsql.conventions.display import Columns, html_table
+from cdsql.conventions.units import NUMBER, flag, one_of
+from cdsql.errors import InputError
+from cdsql.formulas.numerics.arrays import ALL, Array, Floats, Where
+from cdsql.instruments.instrument import AnyInstrument, Instrument
 from cdsql.instruments.option import Option
-from cdsql.market.live import clock
-from cdsql.risk.block import Block, Outcome, isolate
-from cdsql.risk.columns import blocks_of_columns, blocks_of_instruments, column_length
-from cdsql.valuation.batch import Batch
-from cdsql.valuation.greeks import AMOUNTS, RATIOS
+from cdsql.instruments.sides import OptionKind, Side
+from cdsql.market.live import moments
+from cdsql.risk import totals
+from cdsql.risk.block import Block, isolate
+from cdsql.risk.columns import blocks_of_columns, column_length
+from cdsql.risk.holdings import Holdings
+from cdsql.risk.snapshot import Snapshot, snapshot_of
+from cdsql.risk.terms import PREMIUM, TERMS, checked_tags, labels
+from cdsql.risk.totals import Fx
+from cdsql.valuation import greeks as figures
+from cdsql.valuation.greeks import GREEKS
 
-GREEKS = (*RATIOS, *AMOUNTS)
-_FIGURES: dict[str, Callable[[Batch], Floats]] = {"npv": Batch.values, **RATIOS, **AMOUNTS}
+
+class UnknownTrade(InputError, KeyError):
+    __str__ = InputError.__str__
 
 
 class Book:
-    """Instruments that carry their engines: a list, or a mapping from id. Without ids, trades are numbered from 0.
+    """Trades that carry their engines. It follows their quotes, and recomputes only what a change touches.
 
-    A book follows its quotes and engines, and recomputes only the slices that a change touches. If any trade cannot be
-    valued, a `BookError` names it; `without(book.failures())` is the rest.
+    `book[id]` is a trade, and `for id in book` runs through the ids. If any trade cannot be valued, a `BookError`
+    names it; `book.without(book.failures())` is the rest.
+
+    Parameters
+    ----------
+    instruments : list, or mapping from id
+        Without ids, trades are numbered from 0.
+    tags : mapping, optional
+        Labels to filter and add up by, such as `{"Strategy": ["carry", "tail"]}`. Each is one value, a column, or a
+        mapping from id. "premium" is the amount paid for each trade, and gives the P&L since inception.
+
+    Examples
+    --------
+    >>> index = cdsql.CreditIndex.standard("CDX.NA.IG", 45)
+    >>> book = cdsql.Book.fromColumns(
+    ...     cdsql.IndexOption, cdsql.LognormalPvIndexOptionEngine(rates, 0.44, spread=0.00505), ids=["near", "far"],
+    ...     type="payer", index=index, expiry="2026-03-18", strike=[0.0055, 0.007], notional=[1e8, -1e8],
+    ... )
+    >>> round(book["near"].NPV()), len(book.filter(strike=0.007))
+    (163502, 1)
     """
 
-    def __init__(self, instruments: Iterable[Instrument] | Mapping[Any, Instrument] = ()) -> None:
-        members = list(instruments.values() if isinstance(instruments, Mapping) else instruments)
-        self._ids: Sequence[Any] = (
-            _checked_ids(instruments) if isinstance(instruments, Mapping) else range(len(members))
-        )
-        for trade, member in zip(self._ids, members):
+    def __init__(
+        self,
+        instruments: Iterable[AnyInstrument] | Mapping[Any, AnyInstrument] = (),
+        tags: Mapping[str, object] | None = None,
+    ) -> None:
+        keyed: Any = instruments
+        pairs = list(keyed.items() if is_mapping(keyed) or isinstance(keyed, Book) else enumerate(keyed))
+        ids = _checked_ids(trade for trade, _ in pairs) if hasattr(keyed, "items") else range(len(pairs))
+        for trade, member in pairs:
             if not isinstance(member, Instrument):
                 raise InputError(f"Trade {trade} is {member!r}, which is not a cdsql instrument.")
-        self._instruments = dict(enumerate(members))  # by position; rows built from columns have none
-        self._column_blocks: list[Block] = []
-        self._instrument_blocks: list[Block] = []
-        self._engines: list[Any] | None = None
-        self._sorted_at = -1
+        self._holdings = Holdings(ids, [], {i: member for i, (_, member) in enumerate(pairs)}, checked_tags(tags, ids))
 
     @classmethod
     def fromColumns(
-        cls, kind: type[Instrument], engine: Any, *, ids: Iterable[Any] | None = None, **columns: Any
+        cls,
+        kind: type[AnyInstrument],
+        engine: object,
+        *,
+        ids: Iterable[Hashable] | None = None,
+        tags: Mapping[str, object] | None = None,
+        **columns: object,
     ) -> Book:
         """Build a book of one `kind` of instrument without an object for each trade.
 
         `columns` are the instrument's arguments by name, and `vol`, which replaces the engine's. Each of them, and
-        `engine`, is one value for all trades or a column with one for each.
+        `engine`, is one value for all trades or a column with one for each. `ids` and `tags` are as in `Book`.
         """
         if not (isinstance(kind, type) and issubclass(kind, Instrument)):
             raise InputError(f"kind={kind!r} must be an instrument class, such as cdsql.IndexOption.")
         names = None if ids is None else _checked_ids(ids)
         count = column_length({"ids": names, "engine": engine, **columns})
         blocks, failures = blocks_of_columns(kind, count, {"engine": engine, **columns})
-        book = cls._of_blocks(range(count) if names is None else names, blocks)
-        book._raise(failures)
-        return book
-
-    @classmethod
-    def _of_blocks(
-        cls, ids: Sequence[Any], blocks: list[Block], instruments: dict[int, Instrument] | None = None
-    ) -> Book:
-        book = cls()
-        book._ids, book._column_blocks, book._instruments = ids, blocks, instruments or {}
-        return book
+        holdings = Holdings(range(count) if names is None else names, blocks)
+        holdings.refuse(failures)
+        holdings.tags = checked_tags(tags, holdings.ids)
+        return book_of(holdings, cls)
 
     def __len__(self) -> int:
-        return len(self._ids)
+        return len(self._holdings.ids)
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._holdings.ids)
+
+    def __contains__(self, trade: Hashable) -> bool:
+        return trade in self._positions
+
+    def __getitem__(self, trade: Hashable) -> AnyInstrument:
+        if trade not in self:
+            raise UnknownTrade(f"The book has no trade {trade!r}.")
+        position = self._positions[trade]
+        if position in self._holdings.instruments:
+            return self._holdings.instruments[position]
+        return next(each for x in self._holdings.column_blocks for each in x.instruments(x.positions == position))
+
+    @cached_property
+    def _positions(self) -> dict[Hashable, int]:
+        return {trade: position for position, trade in enumerate(self)}
 
     def __repr__(self) -> str:
-        return f"<Book of {len(self):,} trades>"
+        names = sorted({block.contract.name for block in self._holdings.blocks() if block.contract.name})
+        on = f" on {', '.join(names[:5])}" + f" and {len(names) - 5:,} more" * (len(names) > 5)
+        return f"<Book of {len(self):,} trades{on * bool(names)}>"
+
+    def _repr_html_(self) -> str:
+        if self.failures():
+            return html_table({"id": self.ids, "failure": list(map(self.failures().get, self))})
+        return html_table(self.columns())
 
     def __add__(self, other: Book) -> Book:
         if not isinstance(other, Book):
             return NotImplemented
-        numbered = isinstance(self._ids, range) and isinstance(other._ids, range)
-        ids = range(len(self) + len(other)) if numbered else _checked_ids([*self._ids, *other._ids])
-        shifted = [block.take(slice(None), block.positions + len(self)) for block in other._column_blocks]
-        instruments = self._instruments | {len(self) + i: member for i, member in other._instruments.items()}
-        return self._of_blocks(ids, self._column_blocks + shifted, instruments)
+        ours, theirs, count = self._holdings, other._holdings, len(self)
+        numbered = isinstance(ours.ids, range) and isinstance(theirs.ids, range)
+        ids = range(count + len(other)) if numbered else _checked_ids([*ours.ids, *theirs.ids])
+        blocks = ours.column_blocks + [block.take(ALL, block.positions + count) for block in theirs.column_blocks]
+        instruments = ours.instruments | {count + i: member for i, member in theirs.instruments.items()}
+        tags = {
+            name: np.concatenate([each.tags.get(name, np.full(len(each.ids), None)) for each in (ours, theirs)])
+            for name in ours.tags | theirs.tags
+        }
+        return book_of(Holdings(ids, blocks, instruments, tags, ours.days | theirs.days), type(self))
 
     @property
     def ids(self) -> list[Any]:
-        return list(self._ids)
+        return list(self)
 
-    def without(self, ids: Iterable[Any]) -> Book:
-        """Return the book less these trades."""
-        dropped = set(ids)
-        if unknown := dropped.difference(self._ids):
-            raise InputError(f"The book has no trade {unknown.pop()!r}.")
-        return self._only(np.array([trade not in dropped for trade in self._ids], dtype=bool))
+    def items(self) -> list[tuple[Any, AnyInstrument]]:
+        """Return each id with its instrument."""
+        return list(zip(self, self.instruments()))
 
-    def instruments(self) -> list[Instrument]:
+    def instruments(self) -> list[AnyInstrument]:
         """Return an instrument for each trade. One that was a row of columns is built now, with an engine."""
-        built = {
-            int(at): each for block in self._column_blocks for at, each in zip(block.positions, block.instruments())
-        }
-        return [member for _, member in sorted((built | self._instruments).items())]
+        blocks = self._holdings.column_blocks
+        built = {int(at): each for block in blocks for at, each in zip(block.positions, block.instruments())}
+        return [member for _, member in sorted((built | self._holdings.instruments).items())]
 
-    def _only(self, kept: Any) -> Book:
-        moved = np.cumsum(kept) - 1
-        masks = ((block, kept[block.positions]) for block in self._column_blocks)
-        blocks = [block.take(mask, moved[block.positions[mask]]) for block, mask in masks if mask.any()]
-        instruments = {int(moved[i]): member for i, member in self._instruments.items() if kept[i]}
-        return self._of_blocks([trade for trade, keep in zip(self._ids, kept.tolist()) if keep], blocks, instruments)
+    def without(self, ids: Iterable[Hashable]) -> Book:
+        """Return the book less the trades with these `ids`."""
+        dropped = set(ids)
+        if unknown := dropped.difference(self):
+            raise UnknownTrade(f"The book has no trade {unknown.pop()!r}.")
+        return self.filter([trade not in dropped for trade in self])
 
-    def _blocks(self) -> list[Block]:
-        if rewiring.changed > self._sorted_at:
-            engines = [member._engine for member in self._instruments.values()]
-            if engines != self._engines:
-                positions = np.array(list(self._instruments), dtype=np.intp)
-                self._instrument_blocks = blocks_of_instruments(list(self._instruments.values()))
-                for block in self._instrument_blocks:
-                    block.positions = positions[block.positions]
-            self._engines, self._sorted_at = engines, clock.now
-        return self._column_blocks + self._instrument_blocks
+    def filter(self, where: Callable[[AnyInstrument], bool] | Sequence[bool] | None = None, **wanted: object) -> Book:
+        """Return the trades that pass `where`, a test of an instrument or a column of flags, and have what is `wanted`.
 
-    def _gather(self, outcome_of: Callable[[Block], Outcome], scaled: bool = False) -> Outcome:
-        values = np.zeros(len(self))
-        failures: dict[int, str] = {}
-        for block in self._blocks():
-            outcome = outcome_of(block)
-            values[block.positions] = outcome.values * block.notionals + 0.0 if scaled else outcome.values
-            failures |= {int(block.positions[i]): cause for i, cause in outcome.failures.items()}
-        return Outcome(values, failures)
+        Each keyword is a term or a tag, with one value or a list of them: `filter(underlying="IG45", type="payer")`.
+        """
+        kept = np.ones(len(self), dtype=bool)
+        if where is not None:
+            flags = np.array([bool(where(each)) for each in self.instruments()] if callable(where) else where)
+            if flags.shape != kept.shape or (flags.size and flags.dtype != bool):
+                raise InputError(f"where must be a function, or True or False for each of the {len(self):,} trades.")
+            kept &= flags.astype(bool)
+        for name, values in wanted.items():
+            choices = {_label(value) for value in (values if isinstance(values, list | tuple | set) else [values])}
+            kept &= np.array([_label(label) in choices for label in labels(self._holdings, name)], dtype=bool)
+        return book_of(self._holdings.only(kept), type(self))
 
-    def _figure(self, name: str) -> Outcome:
-        figure = _FIGURES[one_of("figure", name, _FIGURES)]
-        return self._gather(lambda block: block.outcome(figure), scaled=name not in RATIOS)
-
-    def _by_id(self, failures: Mapping[int, str]) -> dict[Any, str]:
-        return {self._ids[position]: failures[position] for position in sorted(failures)}
-
-    def _raise(self, failures: Mapping[int, str]) -> None:
-        if failures:
-            raise BookError(self._by_id(failures))
-
-    def _checked(self, outcome: Outcome) -> Array:
-        self._raise(outcome.failures)
-        return outcome.values
+    def recalculate(self) -> None:
+        """Read every input again and revalue, after a change that QuantLib did not announce."""
+        since = next(moments)
+        for block in self._holdings.blocks():
+            block.catch_up(since, thorough=True)
+            block.forget()
+        self.values()
 
     def failures(self, *figures: str) -> dict[Any, str]:
-        """Return, by id, why each trade that has no value, or none of these Greeks, fails."""
+        """Return, by id, why each trade that has no value, or none of these Greeks (`figures`), fails."""
         found: dict[int, str] = {}
-        for name in ("npv", *figures):
-            found = self._figure(name).failures | found
-        return self._by_id(found)
+        names = [one_of("figure", name, ("npv", *GREEKS)) for name in ("npv", *figures)]
+        for outcome in self._holdings.figures(*names).values():
+            found = outcome.failures | found
+        return self._holdings.by_id(found)
 
     def expired(self) -> list[Any]:
         """Return the ids of the trades that have expired, and so are worth nothing."""
-        positions = (i for block in self._blocks() if block.expired for i in block.positions.tolist())
-        return [self._ids[i] for i in sorted(positions)]
+        positions = (i for block in self._holdings.blocks() if block.expired for i in block.positions.tolist())
+        return [self._holdings.ids[i] for i in sorted(positions)]
 
     def values(self) -> Array:
         """Return each trade's NPV, in its own currency."""
-        return self._checked(self._figure("npv"))
+        return self._holdings.values("npv")["npv"]
 
     def premiums(self) -> Array:
         """Return each trade's value per unit of its notional."""
-        return self._checked(self._gather(lambda block: block.outcome(Batch.values))) + 0.0
+        return self._holdings.values("npv", per_unit=True)["npv"] + 0.0
 
-    def NPV(self, currency: str | None = None) -> float:
-        """Return the total value. A book of several currencies must be told which to add up."""
-        currency = single_currency(currency, {block.contract.currency for block in self._blocks()})
-        values = self.values()
-        return float(
-            sum(values[block.positions].sum() for block in self._blocks() if block.contract.currency == currency)
-        )
+    def NPV(self, currency: str | None = None, fx: Fx | None = None) -> float:
+        """Return the total value of the trades in `currency`, which a book of several currencies must be told.
+
+        With `fx`, the value in that currency of one unit of each other, it is the total of all trades.
+        """
+        held = labels(self._holdings, "currency")
+        if fx is not None:
+            return float(self.values() @ totals.exchange_rates(held, currency, fx))
+        currency = totals.single_currency(currency, {block.contract.currency for block in self._holdings.blocks()})
+        return float(self.values()[held == currency].sum())
 
     def greeks(self, *names: str) -> dict[str, Array]:
-        """Return these Greeks of each trade, or all of them."""
-        return {name: self._checked(self._figure(one_of("name", name, GREEKS))) for name in names or GREEKS}
+        """Return the Greeks with these `names` of each trade, or all of them."""
+        return self._holdings.values(*(one_of("name", name, GREEKS) for name in names or GREEKS))
 
-    def impliedVolatilities(self, values: Any) -> Array:
+    def impliedVolatilities(self, values: Floats) -> Array:
         """Return the vol at which each option's engine gives its entry of `values`, in currency."""
         targets = NUMBER.check_all("values", values)
         if np.shape(targets) != (len(self),):
             raise InputError(f"values must hold one number for each of the {len(self):,} trades.")
 
-        def implied(block: Block, where: Any) -> Array:
+        def implied(block: Block, where: Where) -> Array:
             notionals = block.notionals[where]
             if block.expired or not isinstance(block.sample, Option) or not notionals.all():
                 raise InputError("Only a live option with a notional has an implied volatility.")
             return block.batch(where, 0.0).implied_vols(targets[block.positions[where]] / notionals, notionals)
 
-        return self._checked(self._gather(lambda block: isolate(partial(implied, block), block.positions.shape)))
-
-    def _spread_over(self, of_block: Callable[[Block], Any], dtype: Any) -> Any:
-        column = np.empty(len(self), dtype)
-        for block in self._blocks():
-            column[block.positions] = of_block(block)
-        return column
+        return self._holdings.checked(self._holdings.gather(lambda x: isolate(partial(implied, x), x.positions.size)))
 
     def columns(self, greeks: bool = False) -> dict[str, Any]:
-        """Return a mapping of columns, one row a trade, that a pandas or polars DataFrame takes as it is."""
-        return {
+        """Return a mapping of columns that pandas or polars takes: values, any `greeks`, terms, vols and tags."""
+        holdings = self._holdings
+        values = holdings.values("npv", *(GREEKS if _wants(greeks) else ()), "vol")
+        has_vol = holdings.spread_over(lambda block: isinstance(block.sample, Option) and not block.expired, bool)
+        terms = {name: labels(holdings, name).tolist() for name in TERMS}
+        columns = {
             "id": self.ids,
-            "underlying": self._spread_over(lambda block: block.contract.name, object).tolist(),
-            "currency": self._spread_over(lambda block: block.contract.currency, object).tolist(),
-            "notional": self._spread_over(lambda block: block.notionals, float),
-            "npv": self.values(),
-            **(self.greeks() if greeks else {}),
+            **{name: terms.pop(name) for name in ("underlying", "currency")},
+            "notional": holdings.spread_over(lambda block: block.notionals, float),
+            **{name: column for name, column in values.items() if name != "vol"},
+            **terms,
+            "vol": np.where(has_vol, values["vol"], np.array(None)).tolist(),
+            **{name: column.tolist() for name, column in holdings.tags.items()},
         }
+        if PREMIUM in holdings.tags:
+            pairs = zip(values["npv"].tolist(), holdings.tags[PREMIUM])
+            columns["inception_pnl"] = [None if paid is None else npv - paid for npv, paid in pairs]
+        return columns
 
-    def totals(self, greeks: bool = False, by: str = "underlying") -> dict[str, Any]:
-        """Return columns of totals by "underlying" or by "currency".
+    def totals(
+        self,
+        greeks: bool = False,
+        by: str | Sequence[str] = "underlying",
+        *,
+        currency: str | None = None,
+        fx: Fx | None = None,
+    ) -> dict[str, Any]:
+        """Return columns of totals, with `greeks` if asked, by currency and `by` any term or tag, or a list of them.
 
-        Delta and gamma are added up as notionals of the hedge, which has a meaning only within one underlying.
+        Delta and gamma are added up as notionals of the hedge, and only if the cut includes "underlying". `currency`
+        and `fx`, the value in it of one unit of each other currency, give every total in that one currency.
         """
-        split = one_of("by", by, ("underlying", "currency")) == "underlying"
-        groups: dict[tuple[str, str], list[Block]] = {}
-        for block in self._blocks():
-            groups.setdefault((block.contract.currency, (block.contract.name or "") * split), []).append(block)
-        keys = sorted(groups)
-        totals: dict[str, Any] = {"currency": [currency for currency, _ in keys]}
-        if split:
-            totals["underlying"] = [name or None for _, name in keys]
-        for name, column in {"npv": self.values(), **(self.greeks() if greeks else {})}.items():
-            if name in RATIOS and not split:
-                continue
-            if name in RATIOS:
-                name, column = f"{name}_notional", column * self._spread_over(lambda block: block.notionals, float)
-            totals[name] = np.array([sum(column[block.positions].sum() for block in groups[key]) for key in keys])
-        return totals
+        return dict(totals.totals(self._holdings, _wants(greeks), [by] if isinstance(by, str) else by, currency, fx))
+
+    def bucketedCs01(self) -> Columns:
+        """Return columns of CS01 by currency, underlying and tenor."""
+        return totals.by_tenor(self._holdings, figures.bucketed_cs01, "cs01")
+
+    def bucketedIr01(self) -> Columns:
+        """Return columns of IR01 by currency, underlying and tenor."""
+        return totals.by_tenor(self._holdings, figures.bucketed_ir01, "ir01")
+
+    def bucketedVega(self) -> Columns:
+        """Return columns of the options' vega by currency, underlying, expiry and strike."""
+        keys = {name: labels(self._holdings, name) for name in ("currency", "underlying", "expiry", "strike")}
+        options = np.array([expiry is not None for expiry in keys["expiry"]], dtype=bool)
+        return totals.added_up({k: x[options] for k, x in keys.items()}, {"vega": self.greeks("vega")["vega"][options]})
+
+    def cs01ByName(self, currency: str | None = None) -> dict[str, float]:
+        """Return the CS01 of the trades in `currency` by name, with baskets netted against single-name trades."""
+        return self._in(currency, totals.by_name(self._holdings, figures.cs01_by_name))
+
+    def jumpToDefaultByName(self, currency: str | None = None) -> dict[str, float]:
+        """Return the same of each name's default, for the trades in `currency`."""
+        return self._in(currency, totals.by_name(self._holdings, figures.jump_to_default_by_name))
+
+    def _in(self, currency: str | None, amounts: Mapping[tuple[str, str], float]) -> dict[str, float]:
+        currency = totals.single_currency(currency, {block.contract.currency for block in self._holdings.blocks()})
+        return {name: amount for (code, name), amount in amounts.items() if code == currency}
+
+    def hedges(self) -> Columns:
+        """Return columns with the `notional` of protection to buy on each underlying for no delta. Negative is to sell."""
+        return totals.hedges(self._holdings)
+
+    def snapshot(self) -> Snapshot:
+        """Freeze the book with today's market, for `cdsql.explain`. The result pickles."""
+        return snapshot_of(self._holdings)
 
 
-def single_currency(currency: str | None, held: Iterable[str]) -> str:
-    held = sorted(held)
-    if currency is None and len(held) > 1:
-        raise InputError(f"The book holds {' and '.join(held)}, which do not add up: name a currency.")
-    return one_of("currency", currency, held) if currency is not None else "".join(held)
+def holdings_of(book: Book) -> Holdings:
+    return book._holdings
 
 
-def _checked_ids(ids: Iterable[Any]) -> list[Any]:
+def book_of(holdings: Holdings, kind: type[Book] = Book) -> Book:
+    book = kind()
+    book._holdings = holdings
+    return book
+
+
+def _wants(greeks: object) -> bool:
+    if isinstance(greeks, str | list | tuple):
+        raise InputError(f"greeks={greeks!r} must be True or False: did you mean by={greeks!r}?")
+    return flag("greeks", bool(greeks))
+
+
+def _label(value: object) -> object:
+    if isinstance(value, float):
+        return round(value, 12)
+    if isinstance(value, Side | OptionKind):
+        return str(value)
+    return date_of(day_of("date", value)) if is_dated(value) else value
+
+
+def _checked_ids(ids: Iterable[Hashable]) -> list[Hashable]:
     listed = ids.tolist() if hasattr(ids, "tolist") else list(ids)
     if len(set(listed)) < len(listed):
         raise InputError(f"The id {Counter(listed).most_common(1)[0][0]!r} is in the book more than once.")

@@ -3,48 +3,53 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import QuantLib as ql
 
 from cdsql.conventions.units import NUMBER, VOL, Domain, as_array
 from cdsql.errors import InputError
 from cdsql.formulas.numerics.arrays import Array, Positions
+from cdsql.formulas.numerics.groups import factorise, grouped
 from cdsql.formulas.slices.base import Terms
-from cdsql.instruments.instrument import Instrument
+from cdsql.instruments.instrument import AnyInstrument, domains_of, require_fit, trade_of
 from cdsql.instruments.option import Option
 from cdsql.instruments.sides import OptionKind, Side, sign_of
 from cdsql.risk.block import Block
-from cdsql.valuation.engine import LiveVol
+from cdsql.valuation.engine import pricer_of
+from cdsql.valuation.pricer import LiveVol
 
-_SIDES: dict[str, Any] = {"type": Side, "kind": OptionKind}
+_SIDES: dict[str, type[Side] | type[OptionKind]] = {"type": Side, "kind": OptionKind}
 _AMOUNTS = ("strike", "upfront", "notional", "vol")
 
 
-def blocks_of_instruments(instruments: Sequence[Instrument]) -> list[Block]:
+def blocks_of_instruments(instruments: Sequence[AnyInstrument]) -> list[Block]:
     """Group instruments whose engines differ at most in a flat vol."""
-    groups: dict[tuple[Any, ...], list[int]] = {}
-    for position, instrument in enumerate(instruments):
-        engine, model = instrument._engine, None
+    trades = [trade_of(instrument) for instrument in instruments]
+    groups: dict[Hashable, list[int]] = {}
+    for position, (contract, _, _, engine) in enumerate(trades):
         if engine is not None:
-            surface = engine._vol if isinstance(engine._vol, LiveVol) else None
-            model = engine._market, engine.formula, tuple(engine._parameters.items()), surface
-        groups.setdefault((type(instrument), instrument._contract, model), []).append(position)
+            pricer_of(engine).catch_up()
+        groups.setdefault((type(instruments[position]), contract, engine and pricer_of(engine).kind), []).append(
+            position
+        )
     blocks: list[Block] = []
     for positions in groups.values():
-        members = [instruments[position] for position in positions]
-        engine = members[0]._engine
-        flat = engine is not None and engine._vol is not None and not isinstance(engine._vol, LiveVol)
-        vols: Any = [member._required_engine()._vol for member in members] if flat else None
-        terms = Terms(*np.array([member._terms for member in members]).T.copy())
-        notionals = np.array([member._notional for member in members])
-        blocks += Block(members[0], engine, np.array(positions), terms, notionals, vols).pieces()
+        members = [trades[position] for position in positions]
+        vols = [pricer_of(member.engine).vol for member in members if member.engine]
+        flat = [vol for vol in vols if vol is not None and not isinstance(vol, LiveVol)] if len(set(vols)) > 1 else None
+        terms = Terms(*np.array([member.terms for member in members]).T.copy())
+        notionals = np.array([member.notional for member in members])
+        blocks += Block(
+            instruments[positions[0]], members[0].engine, np.array(positions), terms, notionals, flat
+        ).pieces()
     return blocks
 
 
-def is_column(value: Any) -> bool:
-    return not isinstance(value, str) and hasattr(value, "__len__") and hasattr(value, "__getitem__")
+def is_column(value: object) -> bool:
+    return not isinstance(value, str | ql.Schedule) and hasattr(value, "__len__") and hasattr(value, "__getitem__")
 
 
 def column_length(columns: Mapping[str, Any]) -> int:
@@ -55,31 +60,8 @@ def column_length(columns: Mapping[str, Any]) -> int:
     return next(iter(lengths.values()))
 
 
-def factorise(column: Any) -> tuple[Positions, list[Any]]:
-    """Return the distinct values of a column, and the index of each row's value among them."""
-    if getattr(getattr(column, "dtype", None), "kind", "") == "M":
-        days, codes = np.unique(np.asarray(column).astype("datetime64[D]"), return_inverse=True)
-        return codes, days.tolist()
-    rows = column if isinstance(column, list) else column.tolist() if hasattr(column, "tolist") else list(column)
-    index = {value: code for code, value in enumerate(dict.fromkeys(rows))}
-    return np.fromiter(map(index.__getitem__, rows), np.intp, len(rows)), list(index)
-
-
-def grouped(codes: Sequence[Positions], count: int) -> Iterator[Positions]:
-    """Yield the rows that agree in every column of codes."""
-    key, size = np.zeros(count, np.intp), 1
-    for column in codes:
-        width = int(column.max(initial=0)) + 1
-        if size * width > 2**62:
-            key, size = np.unique(key, return_inverse=True)[1], count
-        key, size = key * width + column, size * width
-    order = np.argsort(key.astype(np.uint16) if size <= 2**16 else key, kind="stable")  # a radix sort, if it can be
-    if count:
-        yield from np.split(order, np.flatnonzero(np.diff(key[order])) + 1)
-
-
 def blocks_of_columns(
-    kind: type[Instrument], count: int, columns: Mapping[str, Any]
+    kind: type[AnyInstrument], count: int, columns: Mapping[str, Any]
 ) -> tuple[list[Block], dict[int, str]]:
     """Build one instrument for each distinct contract, and check the other rows against its rules."""
     accepted = [*inspect.signature(kind).parameters, "engine", *(["vol"] if issubclass(kind, Option) else [])]
@@ -114,18 +96,18 @@ def blocks_of_columns(
 
 
 def block_of_rows(
-    kind: type[Instrument], shared: Mapping[str, Any], rows: Positions, signs: Array, amounts: Mapping[str, Array]
+    kind: type[AnyInstrument], shared: Mapping[str, Any], rows: Positions, signs: Array, amounts: Mapping[str, Array]
 ) -> tuple[list[Block], dict[int, str]]:
     """Make the blocks of rows that share an engine and every argument but their `amounts`."""
     arguments = dict(shared)
     engine = arguments.pop("engine")
     try:
-        strike: dict[str, Any] = {"strike": kind._domains["strike"].low} if "strike" in amounts else {}
-        sample = kind(**arguments, **strike)
-        sample._require_fit(engine)
+        strike: dict[str, float] = {"strike": domains_of(kind)["strike"].low} if "strike" in amounts else {}
+        sample = kind(**arguments | strike)
+        require_fit(sample, engine)
     except InputError as error:
         return [], dict.fromkeys(rows.tolist(), str(error))
-    domains: dict[str, Domain] = {**sample._domains, "notional": NUMBER, "vol": VOL}
+    domains: dict[str, Domain] = {**domains_of(sample), "notional": NUMBER, "vol": VOL}
     good = np.ones(rows.size, dtype=bool)
     failures: dict[int, str] = {}
     for name, column in amounts.items():

@@ -1,31 +1,35 @@
 """The P&L of a book under scenarios, and the measures of its tail."""
 
 import math
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 
+from cdsql.conventions.display import Columns, Tabular
 from cdsql.conventions.units import Domain, one_of
 from cdsql.errors import InputError
 from cdsql.formulas.numerics.arrays import Array
-from cdsql.risk.book import single_currency
 from cdsql.risk.scenario import Scenario
+from cdsql.risk.totals import single_currency
 
 _CONFIDENCE = Domain(0.5, 1.0, "a confidence lies from 50% to 100%", "It is a decimal", (1e-2,), "{percent:,.6g}%")
 
 
-class ScenarioResults:
+class ScenarioResults(Tabular):
     """Changes from today's values, in each trade's currency. Currencies are never added together."""
 
     def __init__(
         self,
         scenarios: list[Scenario],
-        ids: list[Any],
+        ids: list[Hashable],
         totals: dict[tuple[str, str | None], Array],
         by_trade: Array | None,
     ) -> None:
         self.scenarios, self.ids = scenarios, ids
         self._totals, self._by_trade = totals, by_trade
+
+    def __repr__(self) -> str:
+        return f"<ScenarioResults of {len(self.ids):,} trades in {len(self.scenarios):,} scenarios>"
 
     @property
     def currencies(self) -> list[str]:
@@ -64,7 +68,7 @@ class ScenarioResults:
             )
         return 0.0 - np.sort(self.total(currency))[: math.ceil(size)], size
 
-    def columns(self) -> dict[str, Any]:
+    def columns(self) -> Columns:
         """Return a mapping of columns: each scenario, and its total P&L in each currency."""
         totals = {f"pnl_{currency}": self.total(currency) for currency in self.currencies}
         return {"scenario": [str(scenario) for scenario in self.scenarios], **totals}

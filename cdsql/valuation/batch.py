@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, Generic, NamedTuple, TypeAlias
 
 import numpy as np
 
 from cdsql.conventions.units import NON_NEGATIVE
 from cdsql.errors import InputError
-from cdsql.formulas.numerics.arrays import Floats, everywhere, pick
-from cdsql.formulas.slices.base import Model, Terms
+from cdsql.formulas.numerics.arrays import Array, Floats, Where, at_least, choose, everywhere, pick
+from cdsql.formulas.numerics.groups import group_by
+from cdsql.formulas.slices.base import Model, OptionSlice, S, Terms
 from cdsql.formulas.volatility.implied_vol import implied_vol
-from cdsql.market.shock import NO_SHOCK, Shock
+from cdsql.market.shock import Move, Shock
 from cdsql.market.snapshot import Market
 from cdsql.valuation.contract import Contract
 
@@ -22,53 +24,75 @@ class VolReader(ABC):
     """A frozen volatility that depends on the market, as a surface does."""
 
     @abstractmethod
-    def read(self, batch: Batch) -> Floats: ...
+    def read(self, batch: AnyBatch) -> Floats: ...
 
 
-class Batch(NamedTuple):
-    """The unit of all valuation: one trade, a block of a book, or a task sent to a worker. It pickles.
+class Batch(NamedTuple, Generic[S]):
+    """The unit of all valuation: one trade, a block of a book, or part of a task sent to a worker. It pickles.
 
     Values are per unit of notional. `vol` is None for a model that has none.
     """
 
-    contract: Contract
+    contract: Contract[S]
     market: Market
-    model: Model
+    model: Model[S]
     terms: Terms
     vol: Floats | VolReader | None
 
-    def slice(self) -> Any:
+    def slice(self) -> S:
         return self.contract.slice(self.market)
 
     def vols(self) -> Floats:
         return self.vol.read(self) if isinstance(self.vol, VolReader) else self.vol
 
-    def take(self, where: Any) -> Batch:
+    def take(self, where: Where) -> Batch[S]:
         return self._replace(terms=self.terms.take(where), vol=pick(self.vol, where))
 
     def values(self) -> Floats:
-        return self._values_at(self.vols())
+        return self.values_at(self.vols())
 
-    def _values_at(self, vol: Floats) -> Floats:
+    def values_at(self, vol: Floats) -> Floats:
         values = self.contract.slice(self.market).value(self.model, self.terms, vol)
         if not (math.isfinite(values) if isinstance(values, float) else everywhere(np.isfinite(values))):
             name = getattr(self.model.formula, "__qualname__", self.model.formula)
             raise InputError(f"The model {name} gave a value that is not a finite number.")
         return values
 
-    def moved(self, shock: Shock) -> Batch:
+    def moved(self, shock: Shock) -> Batch[S]:
         """Return the batch in the shocked market. Time stops at the last day, where an option is worth its exercise."""
-        shock = shock._replace(days=min(shock.days, self.contract.last_day - self.market.day))
+        if shock.days:
+            shock = shock._replace(days=min(shock.days, self.contract.last_day - self.market.day))
         return self._replace(market=self.market.shocked(shock, self.contract))
 
-    def shocked_values(self, shock: Shock = NO_SHOCK) -> Floats:
+    def shocked_values(self, shock: Shock) -> Floats:
         """Return values after a shock, with any cash paid in the meantime."""
         moved = self.moved(shock)
-        vol = moved.vols()
-        if vol is not None:
-            vol = NON_NEGATIVE.check_all("the moved vol", vol * shock.vol_factor + shock.vol)
-        values = moved._values_at(vol)
+        values = moved.values_at(moved.moved_vols(shock.vol.at(self.contract.last_day - self.market.day)))
         return values + self.contract.paid(self.market, moved.market, self.terms) if shock.days else values
 
+    def moved_vols(self, move: Move) -> Floats:
+        """Move each option's vol. One on which its value no longer depends cannot be moved out of range."""
+        vol, slice = self.vols(), self.slice()
+        if vol is None or move.is_still:
+            return vol
+        moved = vol * move.factor + move.shift
+        if not (isinstance(slice, OptionSlice) and slice.time > 0 and self.contract.can_default(self.market)):
+            return at_least(moved, 0.0)
+        if isinstance(self.vol, VolReader):  # it converts a premium of nothing to a vol of nothing
+            moved = choose(vol > 0, moved, at_least(moved, 0.0))
+        return moved if everywhere(moved >= 0) else NON_NEGATIVE.check_all("the moved vol", moved)
+
+    def in_each(self, shocks: Sequence[Shock], figure: Callable[[Batch[S], Shock], Floats] | None = None) -> Array:
+        """Return a figure, by default the values, with a row for each shock. Shocks ride together where they can."""
+        figure, width = figure or Batch.shocked_values, np.size(self.terms.strike)
+        rows = np.empty((len(shocks), width))
+        together = self.model.broadcasts and getattr(self.vol, "broadcasts", True)
+        for family in group_by(range(len(shocks)), lambda i: shocks[i].family if together else i).values():
+            rows[family] = figure(self, Shock.joined([shocks[i] for i in family]))
+        return rows if np.ndim(self.terms.strike) else rows[:, 0]
+
     def implied_vols(self, premium: Floats, notional: Floats = 1.0) -> Floats:
-        return implied_vol(self._values_at, premium, notional, self.model.max_vol)
+        return implied_vol(self.values_at, premium, notional, self.model.max_vol)
+
+
+AnyBatch: TypeAlias = Batch[Any]  # a book holds batches of every kind of slice

@@ -2,43 +2,55 @@
 
 from __future__ import annotations
 
-import warnings
 from abc import ABC, abstractmethod
-from functools import lru_cache
-from typing import Any
+from typing import Generic
 
-from cdsql.formulas.numerics.arrays import Floats
-from cdsql.formulas.slices.base import Terms
+from cdsql.conventions.reference import Reference
+from cdsql.conventions.schedule import Periods, Roll
+from cdsql.errors import warn
+from cdsql.formulas.numerics.arrays import Floats, everywhere
+from cdsql.formulas.slices.base import OptionS, S, Terms
 from cdsql.formulas.slices.cds import CdsSlice
-from cdsql.market.snapshot import Market
+from cdsql.market.snapshot import AS_QUOTED, Market
+from cdsql.market.surface import Standard
 
 VOL_BASIS = 365.0
 
 
-class Contract(ABC):
+class Contract(ABC, Generic[S]):
     """An underlying and a last day, as plain numbers. Subclasses are frozen dataclasses."""
 
-    @property
-    @abstractmethod
-    def last_day(self) -> int: ...
+    reference: Reference
 
     @property
-    @abstractmethod
-    def maturity(self) -> int: ...
+    def last_day(self) -> int:
+        return self.reference.maturity
 
     @property
-    @abstractmethod
-    def currency(self) -> str: ...
+    def periods(self) -> Periods:
+        return self.reference.periods
 
     @property
-    @abstractmethod
-    def name(self) -> str | None: ...
+    def maturity(self) -> int:
+        return self.reference.periods.maturity
+
+    @property
+    def currency(self) -> str:
+        return self.reference.periods.currency
+
+    @property
+    def name(self) -> str | None:
+        return self.reference.name
+
+    @property
+    def roll(self) -> Roll:
+        return self.reference.roll
 
     @abstractmethod
-    def assumed_recovery(self, market: Market) -> float: ...
+    def assumed_recovery(self, market: Market) -> Floats: ...
 
     @abstractmethod
-    def cut(self, market: Market) -> Any:
+    def cut(self, market: Market) -> S:
         """Make the slice."""
 
     @abstractmethod
@@ -47,34 +59,46 @@ class Contract(ABC):
 
     def can_default(self, market: Market) -> bool:
         """Say whether a name is left to default."""
-        return not market.events()
+        events = [*market.recorded(self.reference.defaults), *market.supposed(self.reference)]
+        return not events or not everywhere(self.reference.factor(events) == 0)
 
-    def slice(self, market: Market) -> Any:
+    def slice(self, market: Market) -> S:
         """Return the slice, which all trades on this contract share."""
-        if isinstance(market.spread_shift, float):
-            return _shared_slice(self, market)
-        return self.cut(market)
+        found: S | None = market.memo.get(self)
+        if found is None:
+            if market.moves is AS_QUOTED:
+                self.check(market)
+            found = market.memo.of(self, self.cut, market)
+        return found
+
+    def check(self, market: Market) -> None:
+        """Object to a market, as the user gave it, that does not suit this contract."""
+        if market.quotes.rates.currency not in ("", self.currency):
+            warn(f"A {self.currency} contract is being discounted on a {market.quotes.rates.currency} curve.")
 
     def paid(self, before: Market, after: Market, terms: Terms) -> Floats:
         """Return the cash that one unit receives between two markets, and that has left its value by the second."""
         return 0.0
 
 
-@lru_cache(maxsize=512)
-def _shared_slice(contract: Contract, market: Market) -> Any:
-    if market.rates.currency not in ("", contract.currency):
-        warnings.warn(
-            f"A {contract.currency} contract is being discounted on a {market.rates.currency} curve.", stacklevel=2
-        )
-    return contract.cut(market)
-
-
-class OptionContract(Contract):
+class OptionContract(Contract[OptionS]):
     """A contract with an expiry, which is its last day."""
 
+    expiry: int
+
+    @property
+    def last_day(self) -> int:
+        return self.expiry
+
     @abstractmethod
-    def quoted(self, expiry: int, price_struck: bool) -> OptionContract:
-        """Return the plain option on the same underlying, struck today, that a volatility surface quotes."""
+    def plain(
+        self, market: Market, expiry: int, price_struck: bool, standard: Standard | None
+    ) -> OptionContract[OptionS]:
+        """Return the option on the same underlying that a volatility surface quotes."""
 
     def vol_time(self, market: Market) -> float:
-        return max(self.last_day - market.day + market.vol_days, 0) / VOL_BASIS
+        """Return the years over which volatility runs. None is left on the day of expiry, whatever is counted."""
+        days = self.expiry - market.day
+        return (
+            max(days + market.conventions.count_expiry_day + market.moves.vol_days, 0) / VOL_BASIS if days > 0 else 0.0
+        )

@@ -6,34 +6,26 @@ import copy
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
-from cdsql.conventions.units import NUMBER, Domain
+from cdsql.conventions.dates import items_of
+from cdsql.conventions.units import NUMBER, VOL, Domain
 from cdsql.errors import InputError
+from cdsql.formulas.models.named import MODELS, Formulas
 from cdsql.formulas.numerics.arrays import Floats
-from cdsql.formulas.slices.base import Model, Terms
-from cdsql.formulas.volatility.implied_vol import MAX_VOL
-from cdsql.market.live import LiveNumber, Number, Source, number, read
-from cdsql.market.snapshot import LiveMarket
-from cdsql.valuation.batch import Batch, VolReader
-from cdsql.valuation.contract import Contract
-from cdsql.valuation.results import Results
+from cdsql.formulas.slices.base import MAX_VOL, Model, OptionS, S
+from cdsql.market.cds import StandardCds
+from cdsql.market.live import Number, number, shared
+from cdsql.market.live_market import LiveMarket
+from cdsql.market.surface import CreditVolSurface
+from cdsql.valuation.batch import Batch
+from cdsql.valuation.contract import OptionContract
+from cdsql.valuation.pricer import Pricer, Vol
+from cdsql.valuation.results import R
+from cdsql.valuation.volatility import BLACK_VOLS, LiveBlackVol, LiveSurface, Volatility
 
 
-class LiveVol(Source):
-    """A live volatility that differs by expiry and strike."""
-
-    @abstractmethod
-    def freeze(self, contract: Contract, terms: Terms) -> Floats | VolReader: ...
-
-
-def read_vol(vol: float | LiveNumber | LiveVol | None, contract: Contract, terms: Terms) -> Floats | VolReader | None:
-    if isinstance(vol, Source):
-        return vol.value() if isinstance(vol, LiveNumber) else vol.freeze(contract, terms)
-    return vol
-
-
-class PricingEngine(ABC):
+class PricingEngine(ABC, Generic[S, R]):
     """Market handles and a formula. An engine keeps no results, so any number of instruments can share it."""
 
     prices: ClassVar[tuple[type, ...]]  # the instruments that it values
@@ -41,52 +33,113 @@ class PricingEngine(ABC):
     broadcasts: ClassVar[bool] = False  # whether the formula also takes a slice whose levels are columns
     _domains: ClassVar[Mapping[str, Domain]] = {}
 
-    def __init__(self, market: LiveMarket, vol: Any, parameters: Mapping[str, Number]) -> None:
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "formula" in vars(cls) and "broadcasts" not in vars(cls):
+            cls.broadcasts = False  # what a base says of its own formula is no promise about this one
+
+    def __init__(self, market: LiveMarket, vol: Vol, parameters: Mapping[str, Number] | None = None) -> None:
         if not hasattr(self, "formula"):
             raise InputError(f"{type(self).__name__} has no formula: subclass it and define one.")
-        if parameters:
+        given = (
+            {}
+            if parameters is None or not len(parameters)
+            else dict(items_of("parameters", parameters, "be a mapping"))
+        )
+        if given:
             try:
-                inspect.signature(self.formula).bind("slice", "terms", "vol", **parameters)
+                inspect.signature(self.formula).bind("slice", "terms", "vol", **given)
             except TypeError as error:
                 raise InputError(f"parameters do not fit the formula of {type(self).__name__}: {error}.") from None
-        live = {name: number(name, value, self._domains.get(name, NUMBER)) for name, value in parameters.items()}
-        self._connect(market, vol, live)
+        live = {name: number(name, value, self._domains.get(name, NUMBER)) for name, value in given.items()}
+        self._pricer: Pricer[S] = Pricer(market, vol, self.formula, self.broadcasts, live, self._max_vol)
 
-    def _connect(
-        self, market: LiveMarket, vol: float | LiveNumber | LiveVol | None, parameters: Mapping[str, float | LiveNumber]
-    ) -> None:
-        self._market, self._vol, self._parameters = market, vol, parameters
-        self._sources = tuple(source for source in (market, vol, *parameters.values()) if isinstance(source, Source))
-        self._fixed_model = None if parameters else Model(self.formula)
+    def __repr__(self) -> str:
+        pricer, inputs = self._pricer, self._pricer.market.inputs
+        shown = {"vol": pricer.vol, **pricer.parameters, "recovery": inputs.recovery}
+        shown |= {inputs.level.kind.value: inputs.level.quote} if inputs.level else {}
+        parts = [f"{name}={value!r}" for name, value in shown.items() if value is not None]
+        extras = {"a credit curve": inputs.credit, "a basket": inputs.basket, "a dealer's forward": inputs.forwards}
+        parts += [f"on {words}" for words, given in extras.items() if given]
+        return f"<{type(self).__name__}: {', '.join(parts)}>"
 
-    def _replaced(self, *, market: LiveMarket | None = None, vol: Any = None) -> Self:
-        engine = copy.copy(self)
-        engine._connect(market or self._market, self._vol if vol is None else vol, self._parameters)
-        return engine
-
-    def _model(self) -> Model:
-        if self._fixed_model:
-            return self._fixed_model
-        values = {name: read(value) for name, value in self._parameters.items()}
-        return Model(self.formula, tuple(values.items()), self._max_vol(values))
-
-    def _max_vol(self, parameters: Mapping[str, float]) -> float:
+    @staticmethod
+    def _max_vol(parameters: Mapping[str, float]) -> float:
         return MAX_VOL
 
-    def _batch(self, contract: Contract, terms: Terms, vol: Floats | None = None) -> Batch:
-        """Freeze the market for some trades. `vol` overrides the engine's own."""
-        if vol is None:
-            vol = read_vol(self._vol, contract, terms)
-        return Batch(contract, self._market.snapshot(contract.maturity), self._model(), terms, vol)
+    @abstractmethod
+    def _results(self, batch: Batch[S], notional: float) -> R: ...
+
+
+class OptionEngine(PricingEngine[OptionS, R]):
+    """An engine that has a vol."""
+
+    @staticmethod
+    @abstractmethod
+    def _named(formulas: Formulas) -> Callable[..., Floats] | None:
+        """Pick this family's formula of a named model."""
 
     @abstractmethod
-    def _results(self, batch: Batch, notional: float) -> Results: ...
+    def _struck_today(self, underlying: StandardCds, expiry: int, price_struck: bool) -> OptionContract[OptionS]: ...
 
 
-def engines_for(instrument: Any) -> list[str]:
+AnyEngine: TypeAlias = PricingEngine[Any, Any]
+AnyOptionEngine: TypeAlias = OptionEngine[Any, Any]
+E = TypeVar("E", bound=AnyEngine)
+
+
+# An engine's own members are private so that users come to rely on none of them. Other packages go through these.
+
+
+def pricer_of(engine: PricingEngine[S, R]) -> Pricer[S]:
+    return engine._pricer
+
+
+def results_of(engine: PricingEngine[S, R], batch: Batch[S], notional: float) -> R:
+    return engine._results(batch, notional)
+
+
+def with_inputs(engine: E, *, market: LiveMarket | None = None, vol: Vol = None) -> E:
+    twin = copy.copy(engine)
+    twin._pricer = engine._pricer.replaced(market=market, vol=vol)
+    return twin
+
+
+def struck_today(
+    engine: OptionEngine[OptionS, R], underlying: StandardCds, expiry: int, price_struck: bool
+) -> OptionContract[OptionS]:
+    """Return the option that a dealer quotes on this underlying."""
+    return engine._struck_today(underlying, expiry, price_struck)
+
+
+def live_vol(engine: AnyOptionEngine, vol: Volatility) -> Vol:
+    if isinstance(vol, CreditVolSurface):
+        return shared((id(vol), engine.prices), lambda: LiveSurface(vol, _quoting_model(vol.model, engine)))
+    if isinstance(vol, BLACK_VOLS):
+        return shared((id(vol), "vol"), lambda: LiveBlackVol(vol))
+    return number("vol", vol, VOL)
+
+
+def _quoting_model(model: object, engine: AnyOptionEngine) -> Model:
+    if isinstance(model, str) and (formula := engine._named(MODELS[model])):
+        return Model(formula)
+    if getattr(model, "prices", None) == engine.prices:
+        if isinstance(model, PricingEngine):
+            return model._pricer.model()
+        if isinstance(model, type) and issubclass(model, PricingEngine):
+            if model._domains:
+                raise InputError(
+                    f"{model.__name__} has parameters: give the surface an engine as its model, not the class."
+                )
+            return Model(inspect.getattr_static(model, "formula").__get__(None, model), broadcasts=model.broadcasts)
+    name = model if isinstance(model, str) else getattr(model, "__name__", type(model).__name__)
+    raise InputError(f"The surface is quoted in {name}, which does not value what this engine does.")
+
+
+def engines_for(instrument: object) -> list[str]:
     """Name the engines that value an instrument, the user's own included."""
 
-    def descendants(base: Any) -> Iterator[Any]:
+    def descendants(base: type[AnyEngine]) -> Iterator[type[AnyEngine]]:
         for kind in base.__subclasses__():
             yield kind
             yield from descendants(kind)

@@ -1,92 +1,165 @@
 """Greeks by revaluation of a frozen market, per unit of notional. The caller's quotes are never touched."""
 
-from collections.abc import Callable
+from collections.abc import Collection, Sequence
 
-from cdsql.formulas.numerics.arrays import Floats, choose
-from cdsql.market.credit import months_of
-from cdsql.market.shock import Shock
-from cdsql.valuation.batch import Batch
+import numpy as np
+
+from cdsql.conventions.dates import reach_of
+from cdsql.errors import InputError
+from cdsql.formulas.numerics.arrays import Array, Floats, at_least, at_most, choose
+from cdsql.formulas.numerics.memo import workspace
+from cdsql.market.names import EACH
+from cdsql.market.shock import Move, Shock, Supposed
+from cdsql.market.snapshot import Market
+from cdsql.valuation.batch import AnyBatch
 
 BASIS_POINT = 1e-4
 POINT = 0.01
 _DELTA_STEP = 0.01 * BASIS_POINT
 _GAMMA_STEP = 5 * BASIS_POINT
 
-
-def _change(batch: Batch, shock: Shock) -> Floats:
-    return batch.shocked_values(shock) - batch.values()
-
-
-def delta(batch: Batch, at_shift: float = 0.0) -> Floats:
-    up, down = (batch.moved(Shock(spread=at_shift + step)) for step in (_DELTA_STEP, -_DELTA_STEP))
-    high, low = (batch.contract.hedge(moved.market, batch.terms).clean_value for moved in (up, down))
-    hedge = high - low
-    dead = hedge == 0  # nothing is left to default, so nothing moves with the spread
-    return choose(dead, 0.0, (up.values() - down.values()) / (hedge + dead))
-
-
-def gamma(batch: Batch) -> Floats:
-    return delta(batch, _GAMMA_STEP) - delta(batch, -_GAMMA_STEP)
-
-
-def vega(batch: Batch) -> Floats:
-    return _change(batch, Shock(vol=POINT))
-
-
-def theta(batch: Batch) -> Floats:
-    return _change(batch, Shock(days=1))
-
-
-def volatility_decay(batch: Batch) -> Floats:
-    if batch.market.day >= batch.contract.last_day:
-        return 0.0
-    return _change(batch._replace(vol=batch.vols()), Shock(vol_days=-1))
-
-
-def carry(batch: Batch) -> Floats:
-    return theta(batch) - volatility_decay(batch)
-
-
-def cs01(batch: Batch) -> Floats:
-    return _change(batch, Shock(spread=BASIS_POINT))
-
-
-def ir01(batch: Batch) -> Floats:
-    return _change(batch, Shock(rates=BASIS_POINT))
-
-
-def recovery01(batch: Batch) -> Floats:
-    return _change(batch, Shock(recovery=POINT))
-
-
-def jump_to_default(batch: Batch, recovery: float | None = None) -> Floats:
-    if not batch.contract.can_default(batch.market):
-        return 0.0
-    recovery = batch.contract.assumed_recovery(batch.market) if recovery is None else recovery
-    return _change(batch, Shock(defaults=(recovery,)))
-
-
-def bucketed_cs01(batch: Batch) -> dict[str, Floats]:
-    tenors = batch.market.spread_tenors(batch.contract.maturity)
-    return _buckets(batch, {tenor: Shock(spread=BASIS_POINT, first_spread_month=months_of(tenor)) for tenor in tenors})
-
-
-def bucketed_ir01(batch: Batch) -> dict[str, Floats]:
-    tenors = batch.market.rates.tenors(batch.contract.maturity)
-    return _buckets(batch, {tenor: Shock(rates=BASIS_POINT, first_rate_bucket=i) for i, tenor in enumerate(tenors)})
-
-
-def _buckets(batch: Batch, shocks: dict[str, Shock]) -> dict[str, Floats]:
-    """Difference bumps that each run from one tenor to the long end.
-
-    The buckets then sum to the parallel figure exactly, and no bump lowers a forward hazard rate.
-    """
-    values = [*map(batch.shocked_values, shocks.values()), batch.values()]
-    return {tenor: values[i] - values[i + 1] for i, tenor in enumerate(shocks)}
-
-
-RATIOS: dict[str, Callable[[Batch], Floats]] = {"delta": delta, "gamma": gamma}
-AMOUNTS: dict[str, Callable[[Batch], Floats]] = {
-    function.__name__: function
-    for function in (vega, theta, volatility_decay, carry, cs01, ir01, recovery01, jump_to_default)
+RATIOS = ("delta", "gamma")
+AMOUNTS = ("vega", "theta", "volatility_decay", "carry", "cs01", "ir01", "recovery01", "jump_to_default")
+GREEKS = (*RATIOS, *AMOUNTS)
+BUMPS = {
+    "cs01": Shock(spread=Move(BASIS_POINT)),
+    "recovery01": Shock(recovery=POINT),
+    "ir01": Shock(rates=Move(BASIS_POINT)),
+    "theta": Shock(days=1),
 }
+
+
+def greeks(batch: AnyBatch, names: Collection[str]) -> dict[str, Floats]:
+    """Return these Greeks, with each market and each value that several of them need worked out once.
+
+    There are also "npv", "vol", and "hedge_slope", the change in the value of a unit of the hedge per unit of spread.
+    """
+    wanted = {
+        *names,
+        *(("theta", "volatility_decay") if "carry" in names else ()),
+        *["delta"] * ("hedge_slope" in names),
+    }
+    with workspace():
+        held = batch._replace(vol=batch.vols())
+        found = {"npv": (value := held.values()), "vol": 0.0 if held.vol is None else held.vol}
+        bumped = [name for name in BUMPS if name in wanted]
+        shocks = [*(BUMPS[name] for name in bumped), *_spread_steps(batch, wanted)]
+        values = batch.in_each(shocks) if shocks else np.empty(0)
+        found |= {name: values[i] - value for i, name in enumerate(bumped)}
+        if len(shocks) > len(bumped):
+            found |= _ratios(batch, shocks, values, len(bumped), wanted)
+        if "vega" in wanted:
+            found["vega"] = 0.0 if held.vol is None else held.values_at(held.vol + POINT) - value
+        if "volatility_decay" in wanted:
+            found["volatility_decay"] = 0.0 if held.vol is None else held.shocked_values(Shock(vol_days=-1)) - value
+        if "carry" in wanted:
+            found["carry"] = found["theta"] - found["volatility_decay"]
+        if "jump_to_default" in wanted:
+            found["jump_to_default"] = after_default(batch) - value
+    return {name: found[name] for name in names}
+
+
+def _spread_steps(batch: AnyBatch, wanted: Collection[str]) -> list[Shock]:
+    """List the moves either side of each level at which delta is wanted.
+
+    On a curve too tight to fall that far, the levels slide up together, so that gamma still spans 10 bp.
+    """
+    if not any(name in wanted for name in RATIOS):
+        return []
+    lowest = _DELTA_STEP - 0.9 * _room(batch)
+    low = at_least(lowest, -_GAMMA_STEP)
+    levels = [at_least(lowest, 0.0)] * ("delta" in wanted) + [low + 2 * _GAMMA_STEP, low] * ("gamma" in wanted)
+    return [Shock(spread=Move(level + step)) for level in levels for step in (_DELTA_STEP, -_DELTA_STEP)]
+
+
+def _room(batch: AnyBatch) -> Floats:
+    """Return how far all spreads can fall."""
+    market, contract = batch.market, batch.contract
+    _, credit, level, basket, *_ = market.quotes
+    room = credit.room(contract.assumed_recovery(market)) if credit else basket.room() if basket else 1.0
+    if level and market.day < contract.maturity:
+        room = at_most(room, contract.hedge(market, batch.terms).spread or 1.0)
+    return room
+
+
+def _ratios(
+    batch: AnyBatch, shocks: list[Shock], values: Array, first: int, wanted: Collection[str]
+) -> dict[str, Floats]:
+    def hedge(batch: AnyBatch, shock: Shock) -> Floats:
+        """Follow the values through the same markets, but for those that move more than the spread."""
+        if shock.days or not shock.rates.is_still:
+            return 0.0
+        return batch.contract.hedge(batch.moved(shock).market, batch.terms).clean_value
+
+    changes, hedges = (x[first::2] - x[first + 1 :: 2] for x in (values, batch.in_each(shocks, hedge)))
+    dead = hedges == 0  # nothing is left to default, so nothing moves with the spread
+    deltas = choose(dead, 0.0, changes / (hedges + dead))
+    gamma = deltas[-2] - deltas[-1] if "gamma" in wanted else None
+    return {"delta": deltas[0], "gamma": gamma, "hedge_slope": hedges[0] / (2 * _DELTA_STEP)}
+
+
+def after_default(batch: AnyBatch, recovery: float | None = None) -> Floats:
+    assumed = batch.contract.assumed_recovery(batch.market) if recovery is None else recovery
+    return batch.shocked_values(Shock(defaults=(Supposed(assumed),)))
+
+
+def bucketed_cs01(batch: AnyBatch) -> dict[str, Floats]:
+    tenors = batch.market.spread_tenors(batch.contract)
+    return _buckets(batch, tenors, [Shock(spread=move) for move in _steps(batch.market, tenors)])
+
+
+def bucketed_ir01(batch: AnyBatch) -> dict[str, Floats]:
+    tenors = batch.market.quotes.rates.tenors(batch.contract.maturity)
+    return _buckets(batch, tenors, [Shock(rates=move) for move in _steps(batch.market, tenors)])
+
+
+def _steps(market: Market, tenors: Sequence[str]) -> list[Move]:
+    """List bumps that each run from one tenor to the long end.
+
+    Their differences sum to the parallel figure exactly, and no bump lowers a forward hazard rate.
+    """
+    knots = tuple(reach_of(tenor, market.day) for tenor in tenors)
+    return [Move(row, 1.0, knots) for row in np.triu(np.full((len(knots), len(knots)), BASIS_POINT))]
+
+
+def _buckets(batch: AnyBatch, tenors: Sequence[str], shocks: list[Shock]) -> dict[str, Floats]:
+    values = [*batch.in_each(shocks), batch.values()]
+    return {tenor: values[i] - values[i + 1] for i, tenor in enumerate(tenors)}
+
+
+def cs01_by_name(batch: AnyBatch) -> dict[str, Floats]:
+    basket, market, bump = batch.market.quotes.basket, batch.market, BUMPS["cs01"]
+    if not basket:
+        return {_only_name(batch): batch.shocked_values(bump) - batch.values()}
+    if batch.model.broadcasts:
+        in_turn = market.memo.of((EACH, batch.contract.periods), basket.each_moved, bump, batch.contract.periods)
+        values = batch._replace(market=market.requoted(market.quotes._replace(basket=in_turn))).values()
+    else:
+        values = batch.in_each([Shock(names_spread=Move(row)) for row in BASIS_POINT * np.eye(len(basket.names))])
+    return _by_name(batch, basket.names, values)
+
+
+def jump_to_default_by_name(batch: AnyBatch) -> dict[str, Floats]:
+    basket = batch.market.quotes.basket
+    if not basket:
+        return {_only_name(batch): after_default(batch) - batch.values()}
+    if batch.model.broadcasts:
+        values = batch.shocked_values(Shock(defaults=(Supposed(basket.recoveries[:, None], EACH),)))
+    else:
+        values = batch.in_each([Shock(defaults=(Supposed(*x),)) for x in zip(basket.recoveries.tolist(), basket.names)])
+    return _by_name(batch, basket.names, values)
+
+
+def _by_name(batch: AnyBatch, names: Sequence[str], values: Array) -> dict[str, Floats]:
+    rows = (
+        np.reshape(values, (len(names), -1)) if np.size(values) >= len(names) * np.size(batch.terms.strike) else values
+    )
+    changes = np.broadcast_to(rows - batch.values(), (len(names), np.size(batch.terms.strike)))
+    return dict(zip(names, changes if np.ndim(batch.terms.strike) else changes[:, 0]))
+
+
+def _only_name(batch: AnyBatch) -> str:
+    """An index that is valued from its own quote shows as one name, so that no risk is left out."""
+    if batch.contract.name is None:
+        raise InputError("Risk by name needs an engine with a basket, or an underlying that has a name.")
+    return batch.contract.name

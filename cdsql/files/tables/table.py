@@ -19,7 +19,7 @@ from cdsql.files.tables.header import Header, Layout, headings, refuse_strays
 from cdsql.files.tables.spellings import BLANKS, nearest, squeeze
 from cdsql.files.tables.workbook import workbook_rows
 from cdsql.formulas.numerics.arrays import Mask, Positions
-from cdsql.risk.columns import factorise
+from cdsql.formulas.numerics.groups import factorise
 
 _CHUNK = 2_000
 _SAMPLE = 100

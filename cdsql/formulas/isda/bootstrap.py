@@ -1,4 +1,7 @@
-"""Stripping discount and survival curves from quotes, one pillar at a time."""
+"""Stripping discount and survival curves from quotes.
+
+Newton's method moves every pillar at once, in every market at once. Quotes have their tenors along the last axis.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -9,79 +12,157 @@ import numpy as np
 from cdsql.errors import InputError
 from cdsql.formulas.isda.curve import Curve
 from cdsql.formulas.isda.legs import HAZARD_BASIS, Legs
-from cdsql.formulas.numerics.arrays import Array
+from cdsql.formulas.numerics.arrays import Array, Floats, first_where, trailing
 from cdsql.formulas.numerics.roots import solve_increasing
 
 _MAX_HAZARD_RATE = 200.0
 _MAX_FORWARD_RATE = 2.0
+_NEWTON_STEPS = 25
 
 
-class Swap(NamedTuple):
-    """An overnight-indexed swap: its start and payment days, the accrual of each period, and its par rate."""
+class Swaps(NamedTuple):
+    """Overnight-indexed swaps, as cash flows on the days that any of them has one."""
 
-    tenor: str
-    days: Array
-    accruals: Array
-    rate: float
+    tenors: tuple[str, ...]
+    nodes: Array  # today, then each maturity
+    floating: Array  # by swap and day: +1 at the start and -1 at the end
+    accruals: Array  # by swap and day
+    shares: Array  # by day and maturity: the weight of each node's log discount factor
+
+    @staticmethod
+    def of(today: int, tenors: tuple[str, ...], schedules: Sequence[Sequence[int]], basis: float) -> "Swaps":
+        days = np.unique(np.concatenate(schedules))
+        nodes = np.array([today, *(schedule[-1] for schedule in schedules)], dtype=float)
+        floating, accruals = np.zeros((2, len(tenors), days.size))
+        for i, schedule in enumerate(schedules):
+            at = np.searchsorted(days, schedule)
+            floating[i, at[[0, -1]]], accruals[i, at[1:]] = (1, -1), np.diff(schedule) / basis
+        shares = np.array([np.interp(days, nodes, unit) for unit in np.eye(nodes.size)[1:]]).T
+        return Swaps(tenors, nodes, floating, accruals, shares)
 
 
-class Pillar(NamedTuple):
-    """A contract, and the coupon and upfront at which it is worth nothing."""
+def strip_discount(swaps: Swaps, rates: Array) -> Curve:
+    """Find the piecewise flat forward rates that put each swap at par."""
+    years, flows = np.diff(swaps.nodes) / HAZARD_BASIS, swaps.floating - rates[..., None] * swaps.accruals
+    logs = -np.log1p(rates) * np.cumsum(years)
+    for _ in range(_NEWTON_STEPS):
+        values = flows * np.exp(logs @ swaps.shares.T)[..., None, :]
+        steps = _newton_step(values @ swaps.shares, values.sum(axis=-1))
+        logs = logs - np.clip(steps, -1.0, 1.0)
+        if np.abs(steps).max() < 1e-9:  # the next would be of the order of its square
+            break
+    logs = _from_zero(logs)
+    bad = ~(np.abs(steps) < 1e-9) | (np.abs(np.diff(logs)) > _MAX_FORWARD_RATE * years)
+    if bad.any():
+        i = int(bad.reshape(-1, years.size).any(axis=0).argmax())
+        rate = first_where(bad[..., i], rates[..., i])
+        raise InputError(f"No discount factor fits the {swaps.tenors[i]} rate of {rate:g} after the shorter ones.")
+    return Curve(swaps.nodes, logs)
 
-    tenor: str
+
+def _newton_step(triangle: Array, values: Array) -> Array:
+    """Solve lower triangular systems: by LAPACK if they are few, and otherwise a row of all of them at a time."""
+    if values.size < 400:
+        return np.linalg.solve(triangle, values[..., None])[..., 0]
+    steps = np.zeros(values.shape)
+    for i in range(values.shape[-1]):
+        known = np.einsum("...i,...i->...", triangle[..., i, :i], steps[..., :i])
+        steps[..., i] = (values[..., i] - known) / triangle[..., i, i]
+    return steps
+
+
+def _from_zero(logs: Array) -> Array:
+    return np.concatenate([np.zeros((*logs.shape[:-1], 1)), logs], axis=-1)
+
+
+class Pillars(NamedTuple):
+    """Contracts in order of maturity, and the coupons and upfronts at which each is worth nothing."""
+
+    tenors: tuple[str, ...]
+    nodes: Array  # today, then each maturity
     legs: Legs
-    coupon: float
-    upfront: float
+    coupons: Floats
+    upfronts: Floats
+    recovery: Floats
 
 
-def strip_discount(today: int, swaps: Sequence[Swap]) -> Curve:
-    """Find the piecewise flat forward rates that put each swap, in order of maturity, at par."""
-    days, logs = [float(today)], [0.0]
+class _Exposures(NamedTuple):
+    """How each pillar's hazard rate acts on the grid. The last two are by interval, and by contract and pillar."""
 
-    def floating_less_fixed(swap: Swap, forward_rate: float) -> float:
-        last = logs[-1] - forward_rate * (swap.days[-1] - days[-1]) / HAZARD_BASIS
-        discount = np.exp(np.interp(swap.days, [*days, swap.days[-1]], [*logs, last]))
-        return float(discount[0] - discount[-1] - swap.rate * (swap.accruals @ discount[1:]))
+    years: Array  # by pillar and day: how long it has acted
+    during: Array  # how long it acts in a protected interval
+    before: Array  # how long it has acted by the middle of one
 
-    for swap in swaps:
-        years = (swap.days[-1] - days[-1]) / HAZARD_BASIS
-        gap = partial(floating_less_fixed, swap)
-        forward_rate = solve_increasing(gap, -_MAX_FORWARD_RATE, _MAX_FORWARD_RATE, swap.rate, years)
-        if abs(gap(forward_rate)) > 1e-10:
-            raise InputError(f"No discount factor fits the {swap.tenor} rate of {swap.rate:g} after the shorter ones.")
-        logs.append(logs[-1] - forward_rate * years)
-        days.append(swap.days[-1])
-    return Curve(days, logs)
+    @staticmethod
+    def of(pillars: Pillars) -> "_Exposures":
+        grid, nodes = pillars.legs.grid, pillars.nodes[:, None]
+        years = (np.clip(grid.days, nodes[:-1], nodes[1:]) - nodes[:-1]) / HAZARD_BASIS
+        parts = np.diff(years), (years[:, 1:] + years[:, :-1]) / 2
+        return _Exposures(years, *(np.einsum("ic,pi->icp", grid.cover, x).reshape(x.shape[1], -1) for x in parts))
 
 
-def strip_survival(today: int, pillars: Sequence[Pillar], recovery: float, base: Curve) -> Curve:
-    """Find the piecewise flat hazard rates that, added to those of `base`, reprice each pillar."""
-    days, logs = [float(today)], [0.0]
+def strip_survival(pillars: Pillars, base: Curve | None = None) -> Curve:
+    """Find the piecewise flat hazard rates that, added to any of `base`, reprice each pillar."""
+    nodes, years = pillars.nodes, np.diff(pillars.nodes) / HAZARD_BASIS
+    exposures = pillars.legs.memo.of(nodes.tobytes(), _Exposures.of, pillars)
+    known, no_hazard = 0.0, np.zeros(years.size)
+    if base is not None:
+        known, no_hazard = base.log(pillars.legs.days) - trailing(base.log(nodes[0])), np.diff(base.log(nodes)) / years
+    hazards = _newton(pillars, exposures, known, no_hazard)
+    if hazards is None:
+        hazards = _one_by_one(pillars, exposures, known, no_hazard)
+    curve = Curve(nodes, _from_zero(np.cumsum(-hazards * years, axis=-1)))
+    return curve if base is None else base.times(curve)
 
-    def buyers_value(pillar: Pillar, known: Array, exposure: Array, hazard_rate: float) -> float:
-        default_leg, annuity = pillar.legs.values(known - hazard_rate * exposure)
-        return float((1 - recovery) * default_leg - pillar.coupon * annuity - pillar.upfront)
 
-    for pillar in pillars:
-        grid = pillar.legs.days
-        known = np.interp(grid, days, logs) + base.log(grid) - base.log(today)
-        exposure = np.maximum(grid - days[-1], 0.0) / HAZARD_BASIS
-        gap = partial(buyers_value, pillar, known, exposure)
-        no_hazard = float(known[-1] - np.interp(days[-1], grid, known)) / exposure[-1]
-        at_no_hazard = gap(no_hazard)
-        if at_no_hazard > 1e-13:
+def _newton(pillars: Pillars, exposures: _Exposures, known: Floats, no_hazard: Array) -> Array | None:
+    """Give up, with None, on quotes that are extreme or at fault. The slopes take the coupon as paid continuously."""
+    legs, loss, coupons = pillars.legs, 1 - trailing(pillars.recovery), pillars.coupons
+    protection = coupons * legs.riskless_pv01 + pillars.upfronts
+    mean = protection / legs.riskless_pv01
+    forward = np.diff(_from_zero(protection)) / np.diff(_from_zero(legs.riskless_pv01))
+    hazards, spans = no_hazard + np.maximum(forward, mean / 2) / loss, legs.grid.spans[:, -1]
+    for _ in range(_NEWTON_STEPS):
+        default_leg, annuity, alive, default = legs.flows(known - hazards @ exposures.years)
+        values = loss * default_leg - coupons * annuity - pillars.upfronts
+        square = (*values.shape, values.shape[-1])
+        slopes = trailing(loss) * (alive @ exposures.during - default @ exposures.before).reshape(square)
+        slopes += trailing(coupons) * ((alive * spans) @ exposures.before).reshape(square)
+        if not np.einsum("...ii->...i", slopes).min() > 1e-9:
+            return None
+        hazards = hazards - np.clip(_newton_step(slopes, values), -1.0, 1.0)
+        if np.abs(values).max() < 1e-12:
+            return hazards if (hazards >= no_hazard).all() else None
+    return None
+
+
+def _one_by_one(pillars: Pillars, exposures: _Exposures, known: Floats, no_hazard: Array) -> Array:
+    """Bracket each pillar in turn, which is slow but sure, and names the tenor at fault."""
+    loss = 1 - trailing(pillars.recovery)
+
+    def values(log_survival: Array) -> Array:
+        default_leg, annuity, *_ = pillars.legs.flows(log_survival)
+        return loss * default_leg - pillars.coupons * annuity - pillars.upfronts
+
+    def buyers_value(i: int, known: Array, hazard_rate: Floats) -> Floats:
+        return values(known - trailing(hazard_rate) * exposures.years[i])[..., i]
+
+    found = []
+    for i, tenor in enumerate(pillars.tenors):
+        gap, lowest = partial(buyers_value, i, known), no_hazard[..., i]
+        at_no_hazard = gap(lowest)
+        if np.any(at_no_hazard > 1e-13):
             raise InputError(
-                f"The {pillar.tenor} quote needs a negative hazard rate: it is too low after the shorter tenors. "
+                f"The {tenor} quote needs a negative hazard rate: it is too low after the shorter tenors. "
                 "Check the quotes and the recovery."
             )
-        slope = (1 - recovery) * exposure[-1]
-        guess = min(no_hazard + max(-at_no_hazard, 0.0) / slope, _MAX_HAZARD_RATE)
-        hazard_rate = solve_increasing(gap, no_hazard, _MAX_HAZARD_RATE, guess, slope)
-        if gap(hazard_rate) < -1e-10:
+        slope = (1 - pillars.recovery) * exposures.years[i, -1]
+        guess = np.minimum(lowest + np.maximum(-at_no_hazard, 0.0) / slope, _MAX_HAZARD_RATE)
+        found.append(solve_increasing(gap, lowest, _MAX_HAZARD_RATE, guess, slope))
+        if np.any(short := gap(found[-1]) < -1e-10):
             raise InputError(
-                f"No hazard rate is high enough for the {pillar.tenor} quote with a recovery of {recovery:g}: "
-                "lower the recovery or check the quotes."
+                f"No hazard rate is high enough for the {tenor} quote with a recovery of "
+                f"{first_where(short, pillars.recovery):g}: lower the recovery or check the quotes."
             )
-        logs.append(logs[-1] - hazard_rate * exposure[-1])
-        days.append(grid[-1])
-    return base.times(Curve(days, logs))
+        known = known - trailing(found[-1]) * exposures.years[i]
+    return np.stack(found, axis=-1)

@@ -5,12 +5,6 @@ from scipy.special import ndtr
 
 from cdsql.formulas.numerics.arrays import Floats, at_least
 
-_ROOT_TWO_PI = float(np.sqrt(2 * np.pi))
-
-
-def normal_density(z: Floats) -> Floats:
-    return np.exp(-0.5 * z * z) / _ROOT_TWO_PI
-
 
 def d_plus(forward: Floats, strike: Floats, stdev: Floats) -> Floats:
     """Return d+. The floors give its limits: +infinity for a strike of zero or less, either infinity at zero stdev."""

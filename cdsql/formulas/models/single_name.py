@@ -10,9 +10,9 @@ import numpy as np
 from cdsql.errors import InputError
 from cdsql.formulas.isda.quoting import flat_annuity
 from cdsql.formulas.models.black import black
-from cdsql.formulas.numerics.arrays import Array, Floats, at_least, at_most, choose, everywhere
-from cdsql.formulas.numerics.interpolant import Interpolant
-from cdsql.formulas.numerics.quadrature import lognormal_option, normal_rule
+from cdsql.formulas.numerics.arrays import Array, Floats, at_least, at_most, choose, everywhere, shape_of
+from cdsql.formulas.numerics.interpolant import SharedSolution
+from cdsql.formulas.numerics.quadrature import lognormal_mean, lognormal_option
 from cdsql.formulas.numerics.roots import solve_increasing
 from cdsql.formulas.slices.base import Terms
 from cdsql.formulas.slices.name import NameSlice
@@ -30,20 +30,20 @@ def lognormal_par_spread(slice: NameSlice, terms: Terms, vol: Floats) -> Floats:
 
     A strike that moves with that annuity, being all running or having its RPV01 taken on the day, gives Black'76.
     """
-    if slice.default_leg == 0 or slice.strike_at_spot or (not slice.standard and everywhere(terms.upfront == 0)):
+    all_running = not slice.standard and everywhere(terms.upfront == 0)
+    if all_running or slice.strike_at_spot or everywhere(slice.default_leg == 0):
         return lognormal_legs(slice, terms, vol)
     link, stdev = slice.cached(_link), slice.stdev(vol)
     scale = link.hazard_per_spread(stdev)
     running, upfront = slice.strike_parts(terms)
 
-    def payoff(spread: Floats, running: Floats, upfront: Floats, scale: Floats) -> Floats:
+    def payoff(spread: Floats) -> Floats:
         return spread - running - upfront / link.annuity(scale * spread)
 
     forward = (slice.default_leg - slice.strike_leg(terms)) / slice.annuity
-    log_median = math.log(slice.par_forward) - stdev * stdev / 2
+    log_median = np.log(slice.par_forward) - stdev * stdev / 2
     boundary = _exercise_spread(link, running, upfront, scale)
-    mean = lognormal_option(payoff, terms.sign, forward, log_median, stdev, boundary, running, upfront, scale)
-    return slice.annuity * mean
+    return slice.annuity * lognormal_option(payoff, terms.sign, forward, log_median, stdev, boundary)
 
 
 def epsilon(slice: NameSlice, vol: float) -> float:
@@ -55,7 +55,7 @@ class _Link(NamedTuple):
     """The annuity at expiry as a function of the par spread: flat curves, on the contract's accrual basis."""
 
     term: float
-    rate: float
+    rate: Floats
     log_scales: Callable[[Floats], Floats]
 
     def annuity(self, hazard_rate: Floats) -> Floats:
@@ -74,28 +74,32 @@ def _link(slice: NameSlice) -> _Link:
     term = slice.quoting.legs.term
     riskless = _flat_decay(term, slice.settlement_discount * slice.quoting.legs.riskless_pv01)
     hazard_rate = _flat_decay(term, slice.annuity / slice.risky_discount) - riskless
-    if not hazard_rate > 0:
+    if not everywhere(hazard_rate > 0):
         raise InputError("The risky annuity is no smaller than the riskless one, so no ε links it to the spread.")
-    return _Link(term, riskless, Interpolant(partial(_solve_log_scale, term, riskless, hazard_rate, slice.par_forward)))
+    solve = partial(_solve_log_scale, term, riskless, hazard_rate, slice.par_forward)
+    return _Link(term, riskless, SharedSolution(solve, shape_of(hazard_rate, slice.par_forward)))
 
 
-def _flat_decay(term: float, annuity: float) -> float:
-    def gap(decay: float) -> float:
-        return math.log(annuity / flat_annuity(term, decay))
+def _flat_decay(term: float, annuity: Floats) -> Floats:
+    def gap(decay: Floats) -> Floats:
+        return np.log(annuity / flat_annuity(term, decay))
 
-    return float(solve_increasing(gap, -2.0, 1e4, 0.0, term / 2, tolerance=1e-13))
+    guess = at_most(at_least(2 * np.log(term / annuity) / term, -1.0), 1e3)
+    return solve_increasing(gap, -2.0, 1e4, guess, term / 2, tolerance=1e-13)
 
 
-def _solve_log_scale(term: float, rate: float, hazard_rate: float, forward: float, stdev: Array) -> Array:
-    z, weights = normal_rule(float(stdev.max()))
-    spread = forward * np.exp(np.multiply.outer(z, stdev) - stdev**2 / 2)
-    riskless = 1 / flat_annuity(term, rate)
+def _solve_log_scale(term: float, rate: Floats, hazard_rate: Floats, forward: Floats, stdev: Array) -> Array:
+    median, riskless = forward * np.exp(-(stdev**2) / 2), 1 / flat_annuity(term, rate)
     excess = 1 / flat_annuity(term, rate + hazard_rate) - riskless
+    shape = shape_of(median, excess)
+
+    def over_riskless(hazard_rate: Array) -> Array:
+        return 1 / flat_annuity(term, rate + hazard_rate) - riskless
 
     def gap(log_scale: Array) -> Array:
-        return weights @ (1 / flat_annuity(term, rate + np.exp(log_scale) * spread) - riskless) / excess - 1
+        return lognormal_mean(over_riskless, np.exp(log_scale) * median, stdev, shape) / excess - 1
 
-    guess = np.full(stdev.shape, math.log(hazard_rate / forward))
+    guess = np.broadcast_to(np.log(hazard_rate / forward), shape)
     return solve_increasing(gap, guess - 5, guess + 5, guess, 1.0, tolerance=1e-10)
 
 

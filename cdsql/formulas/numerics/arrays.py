@@ -1,8 +1,10 @@
 """Branches that take a float or an array, so that one formula serves a single trade and a whole book.
 
-NumPy's own `where` and `maximum` cost a microsecond on a float, which is a tenth of a valuation.
+Trades run along an array's last axis and markets along the one before it, so a level that differs by market is a
+column. NumPy's own `where` and `maximum` cost a microsecond on a float, which is a tenth of a valuation.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -12,44 +14,74 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 Positions: TypeAlias = NDArray[np.intp]
-# A float or an array of floats. NumPy's stubs cannot say that the result has the kind of its arguments.
+Labels: TypeAlias = NDArray[np.object_]
+Where: TypeAlias = slice | Mask | Positions
+Shape: TypeAlias = tuple[int, ...]
+# A float or an array of floats, or of their comparisons. NumPy's stubs cannot say that a result has the kind of its
+# arguments, so a union would need a cast wherever a formula is called on one trade.
 Floats: TypeAlias = Any
 
 # Temporaries of this many elements stay in the processor's cache.
 BLOCK = 12_000
+ALL = slice(None)
 
 
-def at_least(x: Floats, floor: float) -> Floats:
-    if isinstance(x, float):
+def at_least(x: Floats, floor: Floats) -> Floats:
+    if isinstance(x, float) and isinstance(floor, float):
         return floor if x < floor else x
     return np.maximum(x, floor)
 
 
-def at_most(x: Floats, cap: float) -> Floats:
-    if isinstance(x, float):
+def at_most(x: Floats, cap: Floats) -> Floats:
+    if isinstance(x, float) and isinstance(cap, float):
         return cap if x > cap else x
     return np.minimum(x, cap)
 
 
-def choose(condition: Any, if_true: Floats, if_false: Floats) -> Floats:
+def choose(condition: Floats, if_true: Floats, if_false: Floats) -> Floats:
     if isinstance(condition, np.ndarray):
         return np.where(condition, if_true, if_false)
     return if_true if condition else if_false
 
 
-def everywhere(condition: Any) -> bool:
+def everywhere(condition: Floats) -> bool:
     return bool(condition.all() if isinstance(condition, np.ndarray) else condition)
 
 
-def pick(x: Floats, where: Any) -> Floats:
+def is_many(x: object) -> bool:
+    return isinstance(x, np.ndarray) and x.ndim > 0
+
+
+def shape_of(*values: Floats) -> Shape:
+    """Return the shape to which floats and arrays broadcast."""
+    shapes = {x.shape for x in values if isinstance(x, np.ndarray)}
+    return np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), ())
+
+
+def trailing(x: Floats) -> Floats:
+    """Give an array a last axis of length one, to meet an axis of tenors or days."""
+    return x[..., None] if is_many(x) else x
+
+
+def leading(nodes: Array, shape: Shape) -> Array:
+    """Lay nodes along a new axis, ahead of those of `shape`."""
+    return nodes.reshape(-1, *[1] * len(shape))
+
+
+def pick(x: Floats, where: Where) -> Floats:
     """Index an array; a float stands for a whole column and passes through."""
-    return x[where] if isinstance(x, np.ndarray) and x.ndim else x
+    return x[where] if is_many(x) else x
 
 
-def first_where(condition: Any, x: Floats) -> float:
+def first_where(condition: Floats, x: Floats) -> float:
     """Return the first `x` at which the condition holds, for an error message."""
     condition, x = np.broadcast_arrays(condition, x)
     return float(x[condition][0])
+
+
+def fingerprint(x: Floats) -> object:
+    """Return a key that is equal for equal floats or arrays."""
+    return (x.shape, x.tobytes()) if isinstance(x, np.ndarray) else x
 
 
 def in_blocks(function: Callable[..., Floats], *columns: Floats, size: int = BLOCK) -> Floats:
@@ -62,3 +94,16 @@ def in_blocks(function: Callable[..., Floats], *columns: Floats, size: int = BLO
     for start in range(0, out.size, size):
         out[start : start + size] = function(*(column[start : start + size] for column in flat))
     return out.reshape(shaped[0].shape)[()]
+
+
+def weighted_sum(function: Callable[[Array], Array], nodes: Array, weights: Array, shape: Shape) -> Floats:
+    """Sum a function, whose values have this shape at each node, over as many nodes at a time as fit the cache."""
+    if not shape:
+        return weights @ function(nodes)
+    size = math.prod(shape)
+    step, total, nodes = max(BLOCK // max(size, 1), 1), np.zeros(size), leading(nodes, shape)
+    for start in range(0, weights.size, step):
+        these = weights[start : start + step]
+        values = function(nodes[start : start + step]).reshape(these.size, size)
+        total += these @ values if these.size > 1 else these[0] * values[0]
+    return total.reshape(shape)

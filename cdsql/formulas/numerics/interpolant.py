@@ -1,55 +1,93 @@
-"""A table that stands in for a slow, smooth function of one variable."""
+"""A table that stands in for a slow, smooth function of one variable, in each of many markets."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
 
-from cdsql.formulas.numerics.arrays import Array, Floats
+from cdsql.errors import InputError
+from cdsql.formulas.numerics.arrays import Array, Floats, Shape, leading
 
-_ORDER = 10
-_PANELS_PER_BLOCK = 4
-_NODES = np.polynomial.chebyshev.chebpts1(_ORDER) / 2
-_VANDERMONDE = np.vander(_NODES)
+_SAMPLES = 16  # of the function, in each unit of x
+_PANELS, _ORDER = 16, 7  # of the short polynomials that are read in its place
+_MOST_UNITS = 100
+_NODES = (1 + chebpts1(_SAMPLES)) / 2
+_TO_SERIES = np.linalg.inv(chebvander(chebpts1(_SAMPLES), _SAMPLES - 1))
+
+
+def _series_to_panels() -> Array:
+    offsets = (1 + chebpts1(_ORDER)) / 2
+    values = chebvander(2 * (offsets[:, None] + np.arange(_PANELS)) / _PANELS - 1, _SAMPLES - 1)
+    return np.linalg.solve(np.vander(offsets), values.reshape(_ORDER, -1)).reshape(-1, _SAMPLES)
+
+
+_TO_PANELS = _series_to_panels()
 
 
 class Interpolant:
-    """Interpolate `function` on x >= 0 at the Chebyshev points of equal panels.
+    """Interpolate on x >= 0, to about 13 digits for a function that varies on a scale of 1.
 
-    For the functions here, which vary on a scale of 1, a panel width of 1/4 gives about 13 digits. Panels are built
-    when first read, in fixed blocks, so that a value never depends on what was read before it.
+    `function` takes nodes along an axis ahead of `shape`, that of the markets. It returns its values, or, if it can
+    only come near the nodes, the points that it reached and its values there. Each unit of x is sampled when it is
+    first read, so that a value never depends on what was read before it.
     """
 
-    def __init__(self, function: Callable[[Array], Array], block_width: float = 1.0) -> None:
-        self._function = function
-        self._width = block_width / _PANELS_PER_BLOCK
+    def __init__(self, function: Callable[[Array], Array | tuple[Array, Array]], shape: Shape = ()) -> None:
+        self._function, self._shape, self._markets = function, shape, math.prod(shape)
+        self._offsets = np.arange(self._markets).reshape(shape)
         self._tables: tuple[Array, list[list[float]]] = (np.empty((_ORDER, 0)), [])
 
     def __call__(self, x: Floats) -> Floats:
-        position = x / self._width
-        panel: Floats
-        coefficients: Floats
-        try:
-            if isinstance(position, float):
-                panel = int(position)
-                coefficients = self._tables[1][panel]
-            else:
-                panel = position.astype(np.intp)
-                coefficients = self._tables[0].take(panel, axis=1)
-        except IndexError:
-            self._extend(int(np.max(panel)))
-            return self(x)
-        offset = position - panel - 0.5
-        value = coefficients[0] * offset
-        for coefficient in coefficients[1:-1]:
-            value += coefficient
-            value *= offset
-        return value + coefficients[-1]
+        position = x * _PANELS
+        if isinstance(position, float) and not self._shape:
+            if not 0 <= position < len(self._tables[1]):
+                self._reach(position, position)
+            offset, value = position % 1.0, 0.0
+            for coefficient in self._tables[1][int(position)]:
+                value = value * offset + coefficient
+            return value
+        position = np.asarray(position)
+        self._reach(position.min(initial=0.0), position.max(initial=0.0))
+        whole = np.floor(position)
+        panel, offsets, table = whole.astype(np.intp), position - whole, self._tables[0]
+        coefficients = table.take(panel * self._markets + self._offsets if self._shape else panel, axis=1)
+        values = coefficients[0] * offsets
+        for row in coefficients[1:-1]:
+            values += row
+            values *= offsets
+        return values + coefficients[-1]
 
-    def _extend(self, last_panel: int) -> None:
+    def _reach(self, lowest: float, highest: float) -> None:
+        if not (lowest >= 0 and highest < _MOST_UNITS * _PANELS):
+            bad = (highest if lowest >= 0 else lowest) / _PANELS
+            raise InputError(f"A table was read at {bad}: a spread or a vol is negative, huge or not a finite number.")
         table = self._tables[0]
-        while table.shape[1] <= last_panel:
-            centres = table.shape[1] + np.arange(_PANELS_PER_BLOCK) + 0.5
-            x = (centres + _NODES[:, None]) * self._width
-            values = self._function(x.ravel()).reshape(x.shape)
-            table = np.hstack([table, np.linalg.solve(_VANDERMONDE, values)])
-        self._tables = (table, table.T.tolist())
+        if table.shape[1] <= int(highest) * self._markets:
+            units = range(table.shape[1] // (_PANELS * self._markets), int(highest) // _PANELS + 1)
+            table = np.hstack([table, *map(self._unit, units)])
+            self._tables = (table, [] if self._shape else table.T.tolist())
+
+    def _unit(self, start: int) -> Array:
+        sampled = self._function(leading(start + _NODES, self._shape))
+        if isinstance(sampled, tuple):
+            points, values = (each.reshape(_SAMPLES, -1).T for each in sampled)
+            matrices = chebvander(2 * (points - start) - 1, _SAMPLES - 1)
+            series = np.linalg.solve(matrices, values[..., None])[..., 0].T
+        else:
+            series = _TO_SERIES @ sampled.reshape(_SAMPLES, -1)
+        if not np.isfinite(series).all():
+            raise InputError("A table cannot be made of a function whose value is not a finite number.")
+        return (_TO_PANELS @ series).reshape(_ORDER, -1)
+
+
+class SharedSolution:
+    """The solution of an equation at any x: tabulated if many trades will read it, and otherwise solved for each."""
+
+    def __init__(self, solve: Callable[[Array], Array], shape: Shape) -> None:
+        self._solve, self._shape, self._table = solve, shape, Interpolant(solve, shape)
+
+    def __call__(self, x: Floats) -> Floats:
+        if self._shape and np.shape(x)[-1:] < (self._shape[-1] * _SAMPLES // 2,):
+            return self._solve(np.asarray(x))
+        return self._table(x)

@@ -3,9 +3,10 @@
 SciPy's elementwise solvers spend longer on bookkeeping for one iteration than a whole valuation may take.
 """
 
+import math
 from collections.abc import Callable
 
-from cdsql.errors import Error
+from cdsql.errors import InputError
 from cdsql.formulas.numerics.arrays import Floats, choose, everywhere
 
 _SECANT_STEPS = 12
@@ -25,8 +26,12 @@ def solve_increasing(
     `slope` estimates the derivative at `guess`. Secant steps that leave the bracket become bisections, and so does
     every other step once convergence is overdue. With no crossing in the bracket the result is its nearer end.
     """
+    if not everywhere(abs(guess + low + high + slope) < math.inf):
+        raise InputError("A root search was given a start or a bound that is not a finite number.")
     x, value = guess, function(guess)
     for count in range(_MOST_STEPS):
+        if not everywhere(abs(value) < math.inf):
+            break
         low, high = choose(value < 0, x, low), choose(value > 0, x, high)
         step = value / slope
         proposal = x - step
@@ -40,4 +45,4 @@ def solve_increasing(
         secant = (following_value - value) / (following - x + (following == x))
         slope = choose(secant > 1e-100, secant, slope)
         x, value = following, following_value
-    raise Error("A root search did not converge: the model returned a value that is not a number.")
+    raise InputError("A root search did not converge: the model returned a value that is not a finite number.")

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from cdsql.formulas.models.black import normal_density
 from cdsql.formulas.numerics.arrays import Floats, in_blocks
+from cdsql.formulas.numerics.quadrature import normal_density
 
 _FACTOR_GRID = np.linspace(-8.0, 8.0, 801)
 

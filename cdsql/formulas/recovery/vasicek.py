@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from cdsql.formulas.numerics.arrays import Floats
+from cdsql.formulas.numerics.arrays import Floats, everywhere
 from cdsql.formulas.numerics.bivariate_normal import bivariate_normal
 
 
-def is_fixed(mean: float, width: float) -> bool:
-    return width == 0 or mean in (0, 1)
+def is_fixed(mean: Floats, width: Floats) -> Floats:
+    return (width == 0) | (mean == 0) | (mean == 1)
 
 
 def recovery_at(mean: float, width: float, z: Floats) -> Floats:
@@ -19,7 +19,7 @@ def recovery_at(mean: float, width: float, z: Floats) -> Floats:
     return ndtr((ndtri(mean) + width * z) / math.sqrt(1 - width**2))
 
 
-def score_of(mean: float, width: Floats, recovery: Floats) -> Floats:
+def score_of(mean: Floats, width: Floats, recovery: Floats) -> Floats:
     """Invert `recovery_at`. Recoveries of 0 and 1, and beyond, have infinite scores."""
     return (ndtri(np.clip(recovery, 0.0, 1.0)) * np.sqrt(1 - width**2) - ndtri(mean)) / width
 
@@ -37,9 +37,12 @@ def variance(mean: float, width: float) -> float:
     return max(float(bivariate_normal(ndtri(mean), ndtri(mean), width**2)) - mean**2, 0.0)
 
 
-def recovery_option(sign: Floats, mean: float, width: float, strike: Floats) -> Floats:
+def recovery_option(sign: Floats, mean: Floats, width: Floats, strike: Floats) -> Floats:
     """Return the mean payoff given default of a call (`sign` +1) or a put (-1) on the recovery."""
-    if is_fixed(mean, width):
-        return np.maximum(sign * (mean - strike), 0.0)
+    fixed, intrinsic = is_fixed(mean, width), np.maximum(sign * (mean - strike), 0.0)
+    if everywhere(fixed):
+        return intrinsic
+    mean, width = np.where(fixed, 0.5, mean), np.where(fixed, 0.5, width)
     c = -sign * score_of(mean, width, strike)
-    return np.maximum(sign * (bivariate_normal(ndtri(mean), c, sign * width) - strike * ndtr(c)), 0.0)
+    value = np.maximum(sign * (bivariate_normal(ndtri(mean), c, sign * width) - strike * ndtr(c)), 0.0)
+    return np.where(fixed, intrinsic, value)[()]

@@ -6,12 +6,16 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Generic, NamedTuple, Self, TypeVar
 
-from cdsql.formulas.numerics.arrays import Floats, pick
-from cdsql.formulas.volatility.implied_vol import MAX_VOL
+from cdsql.formulas.numerics.arrays import Floats, Where, pick
+from cdsql.formulas.numerics.memo import Memo
 
 T = TypeVar("T")
+S = TypeVar("S", bound="Slice")
+OptionS = TypeVar("OptionS", bound="OptionSlice")
+
+MAX_VOL = 5.0
 
 
 class Terms(NamedTuple):
@@ -21,18 +25,19 @@ class Terms(NamedTuple):
     strike: Floats
     upfront: Floats = 0.0
 
-    def take(self, where: Any) -> Terms:
+    def take(self, where: Where) -> Terms:
         return Terms(*(pick(column, where) for column in self))
 
 
-class Model(NamedTuple):
+class Model(NamedTuple, Generic[S]):
     """A formula and the values of its parameters."""
 
     formula: Callable[..., Floats]
     parameters: tuple[tuple[str, float], ...] = ()
     max_vol: float = MAX_VOL  # where the search for an implied vol ends
+    broadcasts: bool = True  # whether the formula takes a slice of many markets
 
-    def __call__(self, slice: Any, terms: Terms, vol: Floats) -> Floats:
+    def __call__(self, slice: S, terms: Terms, vol: Floats) -> Floats:
         if self.parameters:
             return self.formula(slice, terms, vol, **dict(self.parameters))
         return self.formula(slice, terms, vol)
@@ -41,19 +46,17 @@ class Model(NamedTuple):
 class Slice:
     """One underlying at one expiry, as plain numbers. Values are today's, per unit of notional."""
 
-    def value(self, model: Model, terms: Terms, vol: Floats) -> Floats:
+    def value(self, model: Model[Self], terms: Terms, vol: Floats) -> Floats:
         """Value trades under a model. A subclass adds whatever does not depend on the model."""
         return model(self, terms, vol)
 
     def cached(self, function: Callable[[Self], T]) -> T:
         """Return `function(self)`, computed once: the place for a calibration that all strikes share."""
-        if function not in self._cache:
-            self._cache[function] = function(self)
-        return self._cache[function]
+        return self.memo.of(function, function, self)
 
     @cached_property
-    def _cache(self) -> dict[Callable[[Any], Any], Any]:
-        return {}
+    def memo(self) -> Memo:
+        return Memo(64)
 
 
 class OptionSlice(Slice, ABC):
@@ -70,16 +73,20 @@ class OptionSlice(Slice, ABC):
         """Return today's value of paying the strike. Premiums are convex in this."""
 
     @abstractmethod
-    def strike_worth(self, value: float) -> float:
+    def strike_worth(self, value: Floats) -> Floats:
         """Invert `strike_value`."""
 
     @abstractmethod
-    def forward_strike(self) -> float:
+    def forward_strike(self) -> Floats:
         """Return the strike at which payer and receiver are worth the same."""
 
     @abstractmethod
-    def fresh_strike(self, terms: Terms, price_struck: bool) -> Floats:
-        """Return the strike of the plain option, struck today, that is exercised at the same level."""
+    def forward_value(self, strike: Floats) -> Floats:
+        """Return the value of a payer less that of a receiver."""
+
+    @abstractmethod
+    def strike_on(self, plain: Self, terms: Terms) -> Floats:
+        """Return the strike of the option on `plain`, a slice of the same expiry, that is exercised at the same level."""
 
     @abstractmethod
     def breakeven(self, terms: Terms, premium: Floats) -> Floats:

@@ -10,13 +10,13 @@ from cdsql.formulas.slices.base import Slice, Terms
 class CdsSlice(Slice):
     """Amounts are the protection buyer's. Upfront, annuity and accrued are per unit of surviving notional."""
 
-    discount: float  # to cash settlement
-    factor: float
+    discount: Floats  # to cash settlement
+    factor: Floats
     spread: Floats  # quoted, or the par spread on a credit curve
     coupon: Floats
     annuity: Floats
-    accrued: float = 0.0
-    claims: float = 0.0  # what defaults whose auctions are pending will pay, less their accrued coupon
+    accrued: Floats = 0.0
+    claims: Floats = 0.0  # what defaults whose auctions are pending will pay, less their accrued coupon
 
     @property
     def upfront(self) -> Floats:

@@ -1,10 +1,11 @@
 """An index at one expiry: the forward contract and the paper's X̃ and Ỹ (§3.2, §3.3, §3.5)."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 from cdsql.errors import InputError
 from cdsql.formulas.isda.quoting import Quoting
-from cdsql.formulas.numerics.arrays import Floats, at_least
+from cdsql.formulas.numerics.arrays import Floats, at_least, everywhere
 from cdsql.formulas.slices.base import Model, OptionSlice, Terms
 
 
@@ -18,17 +19,17 @@ def price_of_upfront(upfront: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class IndexSlice(OptionSlice):
-    """Amounts are per unit of the original index unless said otherwise."""
+    """Amounts are per unit of the original index unless said otherwise. Over many markets they are columns."""
 
     time: float
     price_struck: bool
     quoting: Quoting  # spread to upfront on the expiry date
-    discount: float  # B, to exercise settlement
-    price_discount: float  # what discounts a price strike: B, or 1 as the paper prints it
-    factor: float  # f_t
-    trade_factor: float  # f_0
-    loss: float  # L, since the trade date
-    # The rest are per unit of today's index. In a batch of scenarios they are columns.
+    discount: Floats  # B, to exercise settlement
+    price_discount: Floats  # what discounts a price strike: B, or 1 as the paper prints it
+    factor: Floats  # f_t
+    trade_factor: Floats  # f_0
+    loss: Floats  # L, since the trade date
+    # The rest are per unit of today's index.
     spread: Floats
     spot_annuity: Floats  # Π̃(s; t, T)
     carry_annuity: Floats  # Π*(t, t_E)
@@ -51,7 +52,7 @@ class IndexSlice(OptionSlice):
         return self.discount * (self.loss + self.factor * self.forward_upfront)
 
     @property
-    def strike_discount(self) -> float:
+    def strike_discount(self) -> Floats:
         return self.price_discount if self.price_struck else self.discount
 
     def strike_upfront(self, strike: Floats) -> Floats:
@@ -75,32 +76,33 @@ class IndexSlice(OptionSlice):
         return (self.strike_value(strike) / self.discount - self.loss) / self.factor
 
     def exercise_spread(self, strike: Floats) -> Floats:
-        if not self.price_struck and self.factor == self.trade_factor:
+        if not self.price_struck and everywhere(self.factor == self.trade_factor):
             return strike
         return self.quoting.nearest_spread(self.exercise_upfront(strike))
 
-    def strike_worth(self, value: float) -> float:
-        if self.trade_factor == 0:
+    def strike_worth(self, value: Floats) -> Floats:
+        if not everywhere(self.trade_factor > 0):
             raise InputError("Every name had defaulted by the trade date, so there is no forward.")
         upfront = value / (self.trade_factor * self.strike_discount)
-        return float(
-            price_of_upfront(upfront) if self.price_struck else self.quoting.spread(upfront, "The forward upfront")
-        )
+        return price_of_upfront(upfront) if self.price_struck else self.quoting.spread(upfront, "The forward upfront")
 
-    def forward_strike(self) -> float:
+    def forward_strike(self) -> Floats:
         return self.cached(_forward_strike)
 
     def forward_spread(self) -> float:
-        return replace(self, price_struck=False).forward_strike()
+        return float(replace(self, price_struck=False).forward_strike())
 
     def forward_price(self) -> float:
-        return replace(self, price_struck=True).forward_strike()
+        return float(replace(self, price_struck=True).forward_strike())
 
-    def fresh_strike(self, terms: Terms, price_struck: bool) -> Floats:
-        if not price_struck:
-            return at_least(self.exercise_spread(terms.strike), 1e-12)
-        upfront = self.exercise_upfront(terms.strike) * self.discount / self.price_discount
-        return at_least(price_of_upfront(upfront), 1e-12)
+    def strike_on(self, plain: Self, terms: Terms) -> Floats:
+        same = (self.loss == plain.loss) & (self.trade_factor == plain.trade_factor)
+        if self.price_struck == plain.price_struck and everywhere(same):
+            return at_least(terms.strike, 1e-12)
+        value = self.strike_value(terms.strike) + self.discount * (plain.loss - self.loss)
+        upfront = value / (plain.trade_factor * plain.strike_discount)
+        strike = price_of_upfront(upfront) if plain.price_struck else self.quoting.nearest_spread(upfront)
+        return at_least(strike, 1e-12)
 
     def breakeven(self, terms: Terms, premium: Floats) -> Floats:
         if self.factor == 0:
@@ -108,11 +110,11 @@ class IndexSlice(OptionSlice):
         upfront = self.exercise_upfront(terms.strike) + terms.sign * premium / (self.discount * self.factor)
         return price_of_upfront(upfront) if self.price_struck else self.quoting.spread(upfront, "The breakeven upfront")
 
-    def value(self, model: Model, terms: Terms, vol: Floats) -> Floats:
-        if self.factor == 0:
+    def value(self, model: Model[Self], terms: Terms, vol: Floats) -> Floats:
+        if everywhere(self.factor == 0):
             return at_least(terms.sign * self.forward_value(terms.strike), 0.0)
         return model(self, terms, vol)
 
 
-def _forward_strike(slice: IndexSlice) -> float:
+def _forward_strike(slice: IndexSlice) -> Floats:
     return slice.strike_worth(slice.underlying_value)

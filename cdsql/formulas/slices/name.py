@@ -1,6 +1,7 @@
 """A single name at one expiry: the forward legs, the forms of strike, and what default before expiry pays (§2)."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -17,22 +18,22 @@ _LARGEST_BREAKEVEN = 10.0
 @dataclass(frozen=True, eq=False)
 class NameSlice(OptionSlice):
     time: float
-    default_leg: float  # V^D, from expiry to maturity
-    annuity: float  # V¹, clean
-    discount: float  # B(t_E)
-    risky_discount: float  # B*(t_E)
-    settlement_discount: float  # from exercise settlement back to expiry
-    recovery: float
+    default_leg: Floats  # V^D, from expiry to maturity
+    annuity: Floats  # V¹, clean
+    discount: Floats  # B(t_E)
+    risky_discount: Floats  # B*(t_E)
+    settlement_discount: Floats  # from exercise settlement back to expiry
+    recovery: Floats
     quoting: Quoting  # the ISDA model on the expiry date
     standard: bool  # whether exercise is into the quoting's coupon, and the strike is a quoted spread
     strike_at_spot: bool  # whether a standard strike's RPV01 is taken at the spread on the day
     knockout: bool
-    recovery_model: tuple[float, float] | None  # mean and width
-    realised_recovery: float | None  # set once the name has defaulted
+    recovery_model: tuple[Floats, Floats] | None  # mean and width
+    realised_recovery: Floats | None  # set once the name has defaulted
     price_struck: bool = False
 
     @property
-    def par_forward(self) -> float:
+    def par_forward(self) -> Floats:
         return self.default_leg / self.annuity
 
     def strike_parts(self, terms: Terms) -> tuple[Floats, Floats]:
@@ -65,12 +66,12 @@ class NameSlice(OptionSlice):
             raise InputError(
                 f"With an upfront of {1 - first_where(strike < 1, strike):.6g} in its strike, a no-knockout option "
                 "holds an option on the recovery: give the engine a recovery_model, such as "
-                f"cdsql.VasicekRecovery({self.recovery:g}, 0.6). A width of 0 fixes the recovery."
+                f"cdsql.VasicekRecovery({np.max(self.recovery):g}, 0.6). A width of 0 fixes the recovery."
             )
         mean, width = self.recovery_model or (self.recovery, 0.0)
         return (self.discount - self.risky_discount) * recovery_option(-terms.sign, mean, width, strike)
 
-    def value(self, model: Model, terms: Terms, vol: Floats) -> Floats:
+    def value(self, model: Model[Self], terms: Terms, vol: Floats) -> Floats:
         if self.realised_recovery is not None:
             return self.default_value(terms)
         return model(self, terms, vol) + self.default_value(terms)
@@ -78,18 +79,29 @@ class NameSlice(OptionSlice):
     def strike_value(self, strike: Floats) -> Floats:
         return self.strike_leg(Terms(1.0, strike))
 
-    def strike_worth(self, value: float) -> float:
+    def strike_worth(self, value: Floats) -> Floats:
         if not self.standard:
-            return float(value / self.annuity)
-        upfront = (value - self.quoting.coupon * self.annuity) / (self.risky_discount * self.settlement_discount)
-        return float(self.quoting.spread(upfront, "The forward upfront"))
+            return value / self.annuity
+        return self.quoting.spread(self._upfront_worth(value), "The forward upfront")
 
-    def forward_strike(self) -> float:
+    def _upfront_worth(self, value: Floats) -> Floats:
+        return (value - self.quoting.coupon * self.annuity) / (self.risky_discount * self.settlement_discount)
+
+    def forward_strike(self) -> Floats:
         self._require_alive("forward spread")
         return self.cached(_forward_strike)
 
-    def fresh_strike(self, terms: Terms, price_struck: bool) -> Floats:
-        return at_least(self.strike_leg(terms) / self.annuity, 1e-12)
+    def forward_value(self, strike: Floats) -> Floats:
+        return self.default_leg - self.strike_value(strike)
+
+    def strike_on(self, plain: Self, terms: Terms) -> Floats:
+        if plain.standard:
+            same = (self.quoting.coupon == plain.quoting.coupon) & (self.quoting.recovery == plain.quoting.recovery)
+            if self.standard and not self.strike_at_spot and everywhere(same):
+                return at_least(terms.strike, 1e-12)
+            return at_least(plain.quoting.nearest_spread(plain._upfront_worth(self.strike_leg(terms))), 1e-12)
+        all_running = not self.standard and everywhere(terms.upfront == 0)
+        return at_least(terms.strike if all_running else self.strike_leg(terms) / self.annuity, 1e-12)
 
     def breakeven(self, terms: Terms, premium: Floats) -> Floats:
         self._require_alive("breakeven")
@@ -109,5 +121,5 @@ class NameSlice(OptionSlice):
             raise InputError(f"The name has defaulted, so it has no {what}.")
 
 
-def _forward_strike(slice: NameSlice) -> float:
+def _forward_strike(slice: NameSlice) -> Floats:
     return slice.strike_worth(slice.default_leg)

@@ -12,9 +12,9 @@ class RecoverySlice(Slice):
     """After a default the law of recovery is fixed at the realised value."""
 
     is_lock: bool
-    default_claim: float  # today's value of 1 paid if the name defaults before maturity
-    mean: float
-    width: float
+    default_claim: Floats  # today's value of 1 paid if the name defaults before maturity
+    mean: Floats
+    width: Floats
 
     def payoff(self, terms: Terms) -> Floats:
         """Return the mean payoff given default."""

@@ -1,15 +1,14 @@
 """Implied volatility under any model."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from cdsql.errors import InputError
 from cdsql.formulas.numerics.arrays import Floats, at_least, choose, everywhere, first_where
 from cdsql.formulas.numerics.roots import solve_increasing
+from cdsql.formulas.slices.base import MAX_VOL, Model, S, Terms
 
-MAX_VOL = 5.0
 _USUAL_VOL = 1.25  # most searches end below this, where the integrating models are cheaper
 _ROUNDING = 1e-15
 _NEGLIGIBLE = 1e-14
@@ -47,12 +46,13 @@ def _require_attainable(premium: Floats, floor: Floats, cap: Floats, notional: F
         )
 
 
-def matching_vol(slice: Any, model: Any, terms: Any, premium: Floats, negligible_vol: Floats) -> Floats:
-    """Find the vols of out-of-the-money premiums. One too small to tell vols apart takes `negligible_vol`."""
-    vols = np.array(np.broadcast_to(negligible_vol, premium.shape))
+def matching_vol(slice: S, model: Model[S], terms: Terms, premium: Floats) -> Floats:
+    """Find the vols of out-of-the-money premiums. One too small to tell vols apart is given none."""
     floor, cap = model(slice, terms, 0.0), model(slice, terms, min(_USUAL_VOL, model.max_vol))
     telling = (premium > _NEGLIGIBLE) | ((premium > floor + 1e-200) & (premium < cap))
-    if telling.any():
-        these = terms.take(telling)
-        vols[telling] = implied_vol(lambda vol: model(slice, these, vol), premium[telling], max_vol=model.max_vol)
-    return vols
+
+    def premium_at(vol: Floats) -> Floats:
+        """Stand a straight line in for each premium that tells nothing, so that it is solved at zero."""
+        return choose(telling, model(slice, terms, vol), vol)
+
+    return implied_vol(premium_at, choose(telling, premium, 0.0), max_vol=model.max_vol)

@@ -1,167 +1,93 @@
-"""A smile through one expiry's quotes that is free of arbitrage wherever they are.
+"""A smile through one expiry's quotes. It knows no market: `convexity.py` makes the one change that a market can need.
 
-Between quotes, log vol is a natural cubic spline in log moneyness. A payer's premium must be convex in the value of the
-strike, so the spline's slopes are kept between those of the neighbouring chords, and an interval that is still not
-convex is blended with a rational interpolant that always is. Beyond the last quote on each side, the premium is a
-multiple of the model's premium at one vol, matched in level and slope.
+Log vol is a cubic spline in the strike's coordinate, with two continuous derivatives, so the density is continuous.
+Where it would swing outside the range of the two quotes around it, it is pulled tighter (Delbourgo and Gregory's
+rational spline). Beyond the last quote on each side it carries on at its slope and levels off.
 """
 
-from typing import NamedTuple
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from cdsql.formulas.numerics.arrays import Array, Floats
-from cdsql.formulas.numerics.roots import solve_increasing
-from cdsql.formulas.slices.base import Model, OptionSlice, Terms
-from cdsql.formulas.volatility.implied_vol import matching_vol
 
-_STEP = 1e-5
-_MARGIN = 0.01  # how far inside the chords' slopes a slope stays, as a share of the gap between them
-_NO_TIME_VALUE = 1e-10
-_PROBES = (1 - np.cos(np.linspace(0, np.pi, 49)))[:, None] / 2  # crowded at both ends of an interval
-
-
-def moneyness(slice: OptionSlice, strike: Floats, forward: float) -> Floats:
-    """Return the log of strike over forward, signed so that it is positive where payers are out of the money."""
-    return np.log(strike / forward) * (-1 if slice.price_struck else 1)
+_SATURATING_SPREAD = 0.25
+_MOST_SWING = 0.006  # in vol, outside the range of two neighbouring quotes
+_TIGHTENINGS = 12
+_PROBES = np.linspace(0, 1, 25)[1:-1, None]
+_MOST_RISE, _MOST_FALL = 0.45, 0.15  # of log vol, over a whole wing
+_WIDEST_WING = {False: 1.0, True: 0.15}  # in the coordinate, for spread strikes and for prices
 
 
-class _Wing(NamedTuple):
-    scale: float
-    vol: float
+def coordinate(strike: Floats, price_struck: bool) -> Floats:
+    """Map strikes to a scale along which payers get cheaper. That of spreads levels off, as their upfronts do."""
+    return -np.log(strike) if price_struck else -np.log(1 / strike + 1 / _SATURATING_SPREAD)
+
+
+def strike_at(y: Floats, price_struck: bool) -> Floats:
+    return np.exp(-y) if price_struck else 1 / (np.exp(-y) - 1 / _SATURATING_SPREAD)
 
 
 class Smile:
-    def __init__(self, slice: OptionSlice, model: Model, strikes: Array, vols: Array) -> None:
-        from scipy.interpolate import CubicHermiteSpline, CubicSpline
+    def __init__(self, strikes: Floats, vols: Floats, price_struck: bool) -> None:
+        y = coordinate(np.asarray(strikes, dtype=float), price_struck)
+        self.price_struck, self.knots = price_struck, np.sort(y)
+        self.vols: Array = np.asarray(vols, dtype=float)[np.argsort(y)]
+        self.is_flat = bool(np.ptp(self.vols) == 0)
+        if not self.is_flat:
+            self._logs, self._widths = np.log(self.vols), np.diff(self.knots)
+            self._fit()
 
-        self._slice, self._model, self.forward = slice, model, slice.forward_strike()
-        x = moneyness(slice, strikes, self.forward)
-        self._x, self._vols = x[np.argsort(x)], vols[np.argsort(x)]
-        self._flat = bool(np.ptp(vols) == 0)
-        if self._flat:
-            return
-        x, vols = self._x, self._vols
-        self._cash, self._at_forward = self._strike_value(x), slice.strike_value(self.forward)
-        self._premiums = self._premium(_out_of_the_money(x), x, vols)
-        self._payers = self._premiums + np.maximum(self._at_forward - self._cash, 0.0)
-        self._chords = np.diff(self._payers) / np.diff(self._cash)
-        self._slopes, log_vol_slopes = self._convex_slopes(CubicSpline(x, np.log(vols), bc_type="natural")(x, 1))
-        self._spline = CubicHermiteSpline(x, np.log(vols), log_vol_slopes)
-        self._blends = self._least_blends()
-        self._wings: dict[float, _Wing] = {}
+    def _fit(self) -> None:
+        """Tighten by a rule that is continuous in the quotes."""
+        tension, each = np.full(self._widths.size, 3.0), np.arange(self._widths.size)
+        middle, half_range = (self.vols[1:] + self.vols[:-1]) / 2, np.abs(np.diff(self.vols)) / 2
+        for _ in range(_TIGHTENINGS):
+            self._slopes = self._continuous_slopes(tension)
+            steps, first, last = np.diff(self._logs), *(self._widths * d for d in (self._slopes[:-1], self._slopes[1:]))
+            self._pieces = np.array([self._logs[:-1], steps, first - steps, last - steps, tension - 3])
+            swing = np.abs(np.exp(self._between(each, _PROBES)) - middle).max(axis=0) - half_range
+            if swing.max() <= _MOST_SWING:
+                break
+            tension = 1 + (tension - 1) * np.clip(swing / _MOST_SWING, 1.0, 4.0)
 
-    def __call__(self, x: Array) -> Array:
-        """Return the vols at log moneyness `x`."""
-        if self._flat:
-            return np.full(x.shape, self._vols[0])
-        knots = self._x
-        vols = np.exp(self._spline(np.clip(x, knots[0], knots[-1])))
-        interval = np.clip(np.searchsorted(knots, x) - 1, 0, knots.size - 2)
-        left, right = x < knots[0] - 1e-12, x > knots[-1] + 1e-12
-        blended = (self._blends[interval] > 0) & ~left & ~right
-        if blended.any():
-            at, interval = x[blended], interval[blended]
-            spline, weight = self._premium(1.0, at, vols[blended]), self._blends[interval]
-            payers = spline + weight * (self._rational(interval, self._strike_value(at)) - spline)
-            vols[blended] = self._implied(1.0, at, payers, vols[blended])
-        for sign, beyond in ((-1.0, left), (1.0, right)):
-            if beyond.any():
-                scale, vol = self._wing(sign)
-                vols[beyond] = self._implied(sign, x[beyond], scale * self._premium(sign, x[beyond], vol), vol)
-        return vols
+    def _continuous_slopes(self, tension: Array) -> Array:
+        """Return the slopes at which the second derivative is continuous, and zero at both ends."""
+        own, other = (tension - 1) / self._widths, 1 / self._widths
+        pulls = tension * np.diff(self._logs) / self._widths**2
+        matrix = np.diag(np.append(own, 0) + np.append(0, own)) + np.diag(other, 1) + np.diag(other, -1)
+        return np.linalg.solve(matrix, np.append(pulls, 0) + np.append(0, pulls))
 
-    def _strike(self, x: Floats) -> Floats:
-        return self.forward * np.exp(-x if self._slice.price_struck else x)
+    def _between(self, interval: Floats, t: Floats) -> Floats:
+        start, step, first, last, extra = self._pieces[:, interval]
+        bump = t * (1 - t)
+        return start + t * step + bump * (first * (1 - t) - last * t) / (1 + extra * bump)
 
-    def _strike_value(self, x: Floats) -> Floats:
-        return self._slice.strike_value(self._strike(x))
+    @cached_property
+    def wings(self) -> Array:
+        """How far each wing runs before it is mostly level."""
+        outwards = self._slopes[[0, -1]] * [-1, 1]
+        return 1 / np.hypot(
+            outwards / np.where(outwards > 0, _MOST_RISE, _MOST_FALL), 1 / _WIDEST_WING[self.price_struck]
+        )
 
-    def _premium(self, sign: Floats, x: Floats, vol: Floats) -> Floats:
-        return self._model(self._slice, Terms(sign, self._strike(x)), vol)
+    def log_vols(self, y: Floats) -> Floats:
+        """Return log vol at a coordinate."""
+        if self.is_flat:
+            return np.log(self.vols[0]) + 0.0 * y
+        inside = np.minimum(np.maximum(y, self.knots[0]), self.knots[-1])
+        interval = np.searchsorted(self.knots[1:-1], inside)
+        logs = self._between(interval, (inside - self.knots[interval]) / self._widths[interval])
+        beyond = y - inside
+        if np.any(beyond):
+            side = (beyond > 0).astype(np.intp)
+            logs = logs + self._slopes[-side] * self.wings[side] * np.tanh(beyond / self.wings[side])
+        return logs
 
-    def _implied(self, sign: float, x: Array, premium: Array, negligible_vol: Floats) -> Array:
-        time_value = premium - np.maximum(sign * (self._at_forward - self._strike_value(x)), 0.0)
-        terms = Terms(_out_of_the_money(x), self._strike(x))
-        return matching_vol(self._slice, self._model, terms, time_value, negligible_vol)
-
-    def _flat_slope(self, sign: Floats, x: Floats, vol: Floats) -> Floats:
-        """Return the slope of the premium in the value of the strike, at constant vol."""
-        step = _STEP * np.ptp(self._x)
-        rise = self._premium(sign, x + step, vol) - self._premium(sign, x - step, vol)
-        return rise / (self._strike_value(x + step) - self._strike_value(x - step))
-
-    def _convex_slopes(self, log_vol_slopes: Array) -> tuple[Array, Array]:
-        """Return the slopes at the quotes, of the payer premium and of log vol, moved to where convexity allows."""
-        x, vols, sign = self._x, self._vols, _out_of_the_money(self._x)
-        vega = (self._premium(sign, x, vols * (1 + _STEP)) - self._premium(sign, x, vols * (1 - _STEP))) / (2 * _STEP)
-        per_log_vol_slope = vega * 2 * _STEP / (self._strike_value(x + _STEP) - self._strike_value(x - _STEP))
-        slopes = self._flat_slope(sign, x, vols) - (sign < 0) + per_log_vol_slope * log_vol_slopes
-        bounds = np.concatenate([[self._flattest_wing(-1.0) - 1], self._chords, [self._flattest_wing(1.0)]])
-        room = np.diff(bounds)
-        movable = (room > 0) & (self._premiums > _NO_TIME_VALUE) & (per_log_vol_slope > 0)
-        allowed = np.clip(slopes, bounds[:-1] + _MARGIN * room, bounds[1:] - _MARGIN * room)
-        move = np.where(movable, allowed - slopes, 0.0)
-        return slopes + move, log_vol_slopes + move / np.where(movable, per_log_vol_slope, 1.0)
-
-    def _rational(self, interval: Floats, cash: Array) -> Array:
-        """Return the convex rational quadratic with the quotes' premiums and slopes."""
-        width, chord = np.diff(self._cash)[interval], self._chords[interval]
-        t = (cash - self._cash[interval]) / width
-        before, after = chord - self._slopes[interval], self._slopes[interval + 1] - chord
-        return self._payers[interval] + width * t * (chord - (1 - t) * before * after / (before * t + after * (1 - t)))
-
-    def _least_blends(self) -> Array:
-        """Return, for each interval, the least weight on the rational interpolant that makes the premium convex."""
-        blends = np.zeros(self._chords.size)
-        priced = np.maximum(self._premiums[:-1], self._premiums[1:]) > _NO_TIME_VALUE
-        interval = np.flatnonzero(priced & (self._slopes[:-1] < self._chords) & (self._chords < self._slopes[1:]))
-        if interval.size:
-            x = self._x[interval] + _PROBES * np.diff(self._x)[interval]
-            cash = self._strike_value(x)
-            spline = _curvature(cash, self._premium(1.0, x, np.exp(self._spline(x))))
-            rational = _curvature(cash, self._rational(interval, cash))
-            least = 0.1 * rational.min(axis=0)
-            short = (spline < least) & (spline < rational)
-            needed = np.where(short, (least - spline) / np.where(short, rational - spline, 1.0), 0.0)
-            blends[interval] = np.minimum(needed.max(axis=0), 1.0)
-        return blends
-
-    def _edge(self, sign: float) -> tuple[float, float, float]:
-        """Return the moneyness, vol and premium of the last quote on the side where `sign` is cheap."""
-        i = -1 if sign > 0 else 0
-        intrinsic = max(sign * (self._at_forward - self._cash[i]), 0.0)
-        return float(self._x[i]), float(self._vols[i]), float(self._premiums[i] + intrinsic)
-
-    def _wing_slope(self, sign: float, vol: float) -> float:
-        x, _, premium = self._edge(sign)
-        return float(premium * self._flat_slope(sign, x, vol) / max(self._premium(sign, x, vol), 1e-300))
-
-    def _flattest_wing(self, sign: float) -> float:
-        return self._wing_slope(sign, self._model.max_vol)
-
-    def _wing(self, sign: float) -> _Wing:
-        if sign not in self._wings:
-            x, vol, premium = self._edge(sign)
-            wing = _Wing(1.0, vol)
-            if self._premiums[-1 if sign > 0 else 0] > _NO_TIME_VALUE:
-                target = self._slopes[-1] if sign > 0 else self._slopes[0] + 1
-                log_vol = solve_increasing(
-                    lambda v: sign * (self._wing_slope(sign, np.exp(v)) - target),
-                    low=np.log(vol / 3),
-                    high=np.log(self._model.max_vol),
-                    guess=np.log(vol),
-                    slope=abs(self._wing_slope(sign, vol)),
-                    tolerance=1e-8,
-                )
-                wing = _Wing(premium / self._premium(sign, x, np.exp(log_vol)), float(np.exp(log_vol)))
-            self._wings[sign] = wing
-        return self._wings[sign]
+    def __call__(self, strike: Floats) -> Floats:
+        return np.exp(self.log_vols(coordinate(strike, self.price_struck)))
 
 
-def _out_of_the_money(x: Array) -> Array:
-    return np.where(x > 0, 1.0, -1.0)
-
-
-def _curvature(x: Array, y: Array) -> Array:
-    return 2 * np.diff(np.diff(y, axis=0) / np.diff(x, axis=0), axis=0) / (x[2:] - x[:-2])
+@lru_cache(maxsize=512)
+def smile_of(strikes: tuple[float, ...], vols: tuple[float, ...], price_struck: bool) -> Smile:
+    return Smile(strikes, vols, price_struck)

@@ -1,0 +1,51 @@
+"""Keeping what has been computed, in bounded space.
+
+What one curve or market gives is kept on that object, and goes when it goes. What many markets give at once is large,
+and is kept only while a `workspace` is open.
+"""
+
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+class Memo(dict[Hashable, Any]):
+    """A cache that starts afresh when it is full, and that pickles empty."""
+
+    def __init__(self, limit: int = 512) -> None:
+        self.limit = limit
+
+    def __reduce__(self) -> tuple[type, tuple[int]]:
+        return Memo, (self.limit,)
+
+    def of(self, key: Hashable, make: Callable[..., T], *arguments: object) -> T:
+        value: T | None = self.get(key)
+        if value is None:
+            value = make(*arguments)
+            if len(self) >= self.limit:
+                self.clear()
+            self[key] = value
+        return value
+
+
+_WORKSPACE_ENTRIES = 20_000
+_open: ContextVar[Memo | None] = ContextVar("workspace", default=None)
+
+
+@contextmanager
+def workspace() -> Iterator[None]:
+    """Share shocked markets and stripped curves among the valuations inside."""
+    token = _open.set(scratch())
+    try:
+        yield
+    finally:
+        _open.reset(token)
+
+
+def scratch() -> Memo:
+    """Return the open workspace, or a cache that nothing else sees."""
+    memo = _open.get()
+    return Memo(_WORKSPACE_ENTRIES) if memo is None else memo

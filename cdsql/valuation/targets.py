@@ -1,0 +1,26 @@
+"""The premiums to which a model is fitted: what `calibration/` hands down to an engine."""
+
+from dataclasses import dataclass, field
+
+from cdsql.conventions.dates import Date, date_of, day_of
+from cdsql.errors import InputError
+from cdsql.formulas.numerics.arrays import Array
+from cdsql.valuation.batch import AnyBatch
+from cdsql.valuation.engine import AnyOptionEngine
+
+
+@dataclass(frozen=True, eq=False)
+class HasTargets:
+    engine: AnyOptionEngine
+    _targets: dict[int, tuple[AnyBatch, Array]] = field(repr=False)  # out-of-the-money trades and premiums, by expiry
+
+
+def targets_of(strip: HasTargets, expiry: Date | None) -> list[tuple[AnyBatch, Array]]:
+    if expiry is None:
+        return list(strip._targets.values())
+    day = day_of("expiry", expiry)
+    if day not in strip._targets:
+        raise InputError(
+            f"The strip has no expiry {date_of(day)}, only {', '.join(str(date_of(x)) for x in strip._targets)}."
+        )
+    return [strip._targets[day]]
