@@ -223,7 +223,10 @@ def _index(name: str, section: Section, rates: dict[str, Any], models: _Models) 
     kinds = {"spread": measures.QUOTED_SPREAD, "price": measures.PRICE}
     kind, level = exactly_one(**{kind: section.number(kind, measure) for kind, measure in kinds.items()})
     options: dict[str, Any] = {"count_expiry_day": models.count_expiry_day}
-    forward, quotes = at_most_one(**{f"forward_{kind}": section.content.get(f"forward_{kind}") for kind in kinds}) or ("", None)
+    forward, quotes = at_most_one(**{f"forward_{kind}": section.content.get(f"forward_{kind}") for kind in kinds}) or (
+        "",
+        None,
+    )
     if forward:
         measure = kinds[forward.removeprefix("forward_")]
         dated = section.mapping(forward, measure) if isinstance(quotes, dict) else None

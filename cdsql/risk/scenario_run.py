@@ -28,6 +28,7 @@ from cdsql.risk.units import Unit, units_of
 from cdsql.valuation.batch import AnyBatch
 
 _CELLS_PER_CALL = 50_000  # trades times scenarios in one call of a formula
+_CELLS_FOR_THREADS = 20_000  # in a mean call: smaller ones spend their time in Python, and threads only queue
 _CELLS_PER_CURVE = 16  # what a name's curve counts for, in trades
 _MOST_ROWS = 250  # scenarios in one task, whose curves and slices are all held at once
 _MOST_UNITS = 32
@@ -71,7 +72,7 @@ def run_scenarios(
     scenarios : list of Scenario
         The moves.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
-        Where to run. By default on a thread for each core. All give the same figures.
+        Where to run. By default on a thread for each core, if the arrays are large enough to gain. All give the same figures.
     by_trade : bool, optional
         Whether to keep each trade's P&L, at 8 bytes a trade a scenario. By default up to 50 million figures.
     progress : bool or function, default False
@@ -92,7 +93,9 @@ def run_scenarios(
     done, count = 0, sum(len(chunk.units) for chunk in chunks)
     with ExitStack() as stack:
         report = _progress_bar(stack, count) if progress is True else progress
-        for chunk, results in zip(chunks, _in_order(_executor(stack, executor), map(run.jobs, chunks), run.keep)):
+        for chunk, results in zip(
+            chunks, _in_order(_executor(stack, executor, chunks), map(run.jobs, chunks), run.keep)
+        ):
             for unit, result in zip(chunk.units, results):
                 run.take(unit, chunk.rows, result)
                 done += 1
@@ -206,9 +209,11 @@ def _revalue(jobs: list[_Job], by_trade: bool) -> list[_Done | None]:
     return results
 
 
-def _executor(stack: ExitStack, executor: object) -> Executor:
+def _executor(stack: ExitStack, executor: object, chunks: list[_Chunk]) -> Executor:
     if executor is None:
-        return stack.enter_context(ThreadPoolExecutor(usable_cores()))
+        cells = [len(chunk.rows) * _cells(unit) for chunk in chunks for unit in chunk.units]
+        shares_well = sum(cells) >= _CELLS_FOR_THREADS * len(cells)
+        return stack.enter_context(ThreadPoolExecutor(usable_cores() if shares_well else 1))
     if hasattr(executor, "get_executor"):
         return executor.get_executor(pure=False)
     if not isinstance(executor, Executor):

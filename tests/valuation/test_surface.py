@@ -36,6 +36,15 @@ def on_surface(surface, kind=PV, spread=0.00505):
     return kind(flat_rates(), surface, spread=spread)
 
 
+def worst_butterfly(cash, payers):
+    """Return the least value of a butterfly of any width, as a decimal of notional."""
+    flies = []
+    for n in (1, 3, 10, 30, 100):
+        weight = (cash[n:-n] - cash[: -2 * n]) / (cash[2 * n :] - cash[: -2 * n])
+        flies.append(((1 - weight) * payers[: -2 * n] + weight * payers[2 * n :] - payers[n:-n]).min())
+    return min(flies)
+
+
 def payer_curve(engine, strikes, index=IG, expiry=EXPIRY):
     """Return the upfronts of some strikes, and the payers' premiums."""
     book = cdsql.Book.fromColumns(
@@ -152,8 +161,8 @@ def test_arbitrage_free_quotes_give_monotone_convex_premiums_wings_included(kind
     upfronts, payers = payer_curve(strip.engine, np.geomspace(0.001, 0.05, 1500))
     slopes = np.diff(payers) / np.diff(upfronts)
     assert slopes.min() > -1
-    assert slopes.max() < 1e-9
-    assert np.diff(slopes).min() > -1e-7
+    assert (payers - np.minimum.accumulate(payers)).max() < 1e-7
+    assert worst_butterfly(upfronts, payers) > -3e-6  # what is let through beside quotes that are barely convex
 
 
 def test_premiums_between_expiries_are_convex():

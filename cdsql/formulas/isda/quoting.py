@@ -10,6 +10,7 @@ from cdsql.errors import InputError
 from cdsql.formulas.isda.flat_hazard import FlatHazard
 from cdsql.formulas.isda.legs import Legs, mean_decay
 from cdsql.formulas.numerics.arrays import Floats, at_least, at_most, everywhere, first_where
+from cdsql.formulas.numerics.memo import Memo
 from cdsql.formulas.numerics.roots import solve_increasing
 
 
@@ -40,7 +41,7 @@ class Quoting(ABC):
     def __init__(self, legs: Legs, coupon: Floats, recovery: Floats) -> None:
         self.legs, self.coupon, self.recovery = legs, coupon, recovery
         self.lowest = -coupon * legs.riskless_pv01
-        self._per_loss = 1 / (1 - recovery)
+        self._per_loss, self.strikes = 1 / (1 - recovery), Memo(4)  # the upfronts of some rows of strikes
 
     @abstractmethod
     def annuity(self, spread: Floats) -> Floats:

@@ -9,7 +9,7 @@ from numpy.polynomial.chebyshev import chebpts1, chebvander
 from cdsql.errors import InputError
 from cdsql.formulas.numerics.arrays import Array, Floats, Shape, leading
 
-_SAMPLES = 16  # of the function, in each unit of x
+_SAMPLES = 18  # of the function, in each unit of x
 _PANELS, _ORDER = 16, 7  # of the short polynomials that are read in its place
 _MOST_UNITS = 100
 _NODES = (1 + chebpts1(_SAMPLES)) / 2

@@ -9,7 +9,12 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
+import numpy as np
+
+from cdsql.formulas.numerics.arrays import Floats
+
 T = TypeVar("T")
+_MOST_STRIKES = 256
 
 
 class Memo(dict[Hashable, Any]):
@@ -29,6 +34,12 @@ class Memo(dict[Hashable, Any]):
                 self.clear()
             self[key] = value
         return value
+
+    def along(self, strikes: Floats, function: Callable[[Floats], Floats]) -> Floats:
+        """Apply a function, keeping its result for a short row of strikes: those recur from one tick to the next."""
+        if not isinstance(strikes, np.ndarray) or strikes.ndim != 1 or strikes.size > _MOST_STRIKES:
+            return function(strikes)
+        return self.of(strikes.tobytes(), function, strikes).copy()
 
 
 _WORKSPACE_ENTRIES = 20_000

@@ -57,7 +57,9 @@ class IndexSlice(OptionSlice):
 
     def strike_upfront(self, strike: Floats) -> Floats:
         """Return U_K, the clean upfront paid on exercise."""
-        return upfront_of_price(strike) if self.price_struck else self.quoting.upfront(strike)
+        return (
+            upfront_of_price(strike) if self.price_struck else self.quoting.strikes.along(strike, self.quoting.upfront)
+        )
 
     def strike_value(self, strike: Floats) -> Floats:
         return self.trade_factor * self.strike_discount * self.strike_upfront(strike)

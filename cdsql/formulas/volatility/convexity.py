@@ -1,10 +1,12 @@
 """The least change to a smile that keeps one market's premiums convex and monotone.
 
 Premiums are checked on a grid through the quotes and out along both wings. Where no butterfly is worth less than
-minus 0.001 bp, which is nearly always, the smile is read as it is. Otherwise a smooth bend is added to log vol, zero at
+minus 0.0001 bp, which is nearly always, the smile is read as it is. Otherwise a smooth bend is added to log vol, zero at
 each quote, that minimises its own size plus the squares of the breaches beyond that amount. Both terms are continuous
-in the market, and a breach counts in premium, so an option that is worth nothing never moves a vol. Around quotes that
-themselves allow arbitrage no bend could help, and the breach that is let through grows with theirs.
+in the market, and a breach counts in premium, so an option that is worth nothing never moves a vol.
+
+Around quotes that allow arbitrage no bend could help, and around those within 0.15 bp of it only a kink could. There a
+breach is let through: up to 0.02 bp in the narrowest butterflies beside such a quote, and more as their own breach grows.
 """
 
 from collections.abc import Callable
@@ -12,16 +14,19 @@ from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from cdsql.formulas.numerics.arrays import Array, Floats, choose, shape_of, trailing
+from cdsql.formulas.numerics.arrays import Array, Floats, Mask, choose, shape_of, trailing
 from cdsql.formulas.slices.base import Model, OptionS, Terms
 from cdsql.formulas.volatility.smile import Smile, coordinate, strike_at
 
-_MATTERS = 1e-7  # of notional, in a butterfly as wide as the gap between two quotes
+_MATTERS = 1e-8  # of notional
+_COSTLY = 3e-8  # a breach that costs as much as the usual bend
+_SPANS = (1, 3, 8)  # of the butterflies, in steps of the grid
 _LEAST_INTERVALS = 24  # of the grid, from the first quote to the last
 _WING = np.array([0.04, 0.1, 0.18, 0.28, 0.4, 0.55, 0.75, 1.0, 1.3, 1.7, 2.2, 2.9])  # in lengths of that wing
 _WIDEST_SPREAD = 2.0
-_USUAL_BEND = 0.01  # of log vol: one of this size costs as much as a breach of the amount that matters
-_LET_THROUGH = 10.0  # times the quotes' own breach
+_USUAL_BEND = 0.01  # of log vol
+_TIGHT, _TIGHT_SHARE = 1.5e-5, 0.05  # a butterfly of quotes below this, and this share of their time value, is tight
+_IF_TIGHT, _IF_NEGATIVE = 0.15, 3.0  # what is let through, as a multiple of the amount by which it is tight or negative
 _PROBE = 0.2
 _MOST_STEP, _MOST_STEPS = 0.1, 40
 
@@ -38,18 +43,28 @@ class _Grid:
         self.y = np.concatenate([knots[0] - left * _WING[::-1], *inner, knots[-1:], knots[-1] + right * _WING])
         self.strikes, self.vols = strike_at(self.y, smile.price_struck), np.exp(smile.log_vols(self.y))
         self.quoted = _WING.size + np.append(0, np.cumsum(steps))
-        # Each point's butterfly is scaled up to the width of its interval, and is let off by the quotes around it.
-        self.scales = np.concatenate(
-            [np.full(_WING.size, 16.0), np.repeat(steps, steps) ** 2, np.full(_WING.size + 1, 16.0)]
-        )
-        places = np.interp(np.arange(self.y.size), self.quoted, np.arange(knots.size))
-        self.near = 1.0 * (np.abs(places - np.arange(knots.size)[:, None]) <= 2)
+        # Each butterfly is three points, and is let off by the quotes near its middle.
+        middles = np.concatenate([np.arange(span, self.y.size - span) for span in _SPANS])
+        spans = np.concatenate([np.full(self.y.size - 2 * span, span) for span in _SPANS])
+        self.triples = middles - spans, middles, middles + spans
+        places = np.interp(np.append([0, self.y.size - 1], middles), self.quoted, np.arange(knots.size))
+        distances = np.abs(places - np.arange(knots.size)[:, None])
+        self.near, self.beside = 1.0 * (distances <= 2), 1.0 * (distances <= 1) * (np.append([0, 0], spans) == 1)
+
+    def margins(self, cash: Array, payers: Array) -> Array:
+        """Return the worth of the two spreads at the ends, and then of each butterfly."""
+        low, middle, high = self.triples
+        start, left = cash.take(low, -1), payers.take(low, -1)
+        share = (cash.take(middle, -1) - start) / (cash.take(high, -1) - start + 1e-300)
+        flies = left + (payers.take(high, -1) - left) * share - payers.take(middle, -1)
+        first = payers[..., 1:2] - payers[..., :1] + cash[..., 1:2] - cash[..., :1]
+        return np.concatenate([first, payers[..., -2:-1] - payers[..., -1:], flies], axis=-1)
 
     @cached_property
     def bends(self) -> Array:
         """Return bends by grid point and column, such that the cost of a mix is the sum of its squared weights."""
         unit, widths = np.eye(self.y.size), np.gradient(self.y)
-        length = np.sqrt(self.scales).clip(max=4) * widths / 2
+        length = 2 * widths
         curvature = self.spline(unit)(self.y, 2) * length[:, None] ** 2
         free = np.delete(unit, self.quoted, axis=1)
         cost = free.T @ (unit + curvature.T @ curvature) @ free / 4
@@ -88,25 +103,27 @@ def repaired(smile: Smile, slice: OptionS, model: Model[OptionS], drift: Floats)
     premium = partial(model, slice, Terms(choose(gains > 0, -1.0, 1.0), strikes))
     time_values = premium(np.minimum(grid.vols, model.max_vol))
     payers = time_values + np.maximum(gains, 0.0)
-    margins = butterflies(-gains, payers) * grid.scales + _MATTERS
-    if margins.min() >= 0:
+    margins = grid.margins(-gains, payers)
+    if margins.min() >= -_MATTERS:
         return plain
-    quotes = butterflies(-gains[..., grid.quoted], payers[..., grid.quoted])
-    let_through = _MATTERS - _LET_THROUGH * np.minimum(quotes, 0.0) @ grid.near
-    breached = (margins - _MATTERS + let_through).min(axis=-1) < 0
+    tight = np.minimum(_TIGHT_SHARE * time_values[..., grid.quoted], _TIGHT)
+    flies = butterflies(-gains[..., grid.quoted], payers[..., grid.quoted])
+    let_through = _IF_TIGHT * np.maximum(tight - flies, 0.0) @ grid.beside + _MATTERS
+    let_through -= _IF_NEGATIVE * np.minimum(flies, 0.0) @ grid.near
+    breached = (margins + let_through).min(axis=-1) < 0
     if not breached.any():
         return plain
     probes = (premium(np.minimum(grid.vols * np.exp(step), model.max_vol)) for step in (-_PROBE, _PROBE))
-    columns = np.broadcast_arrays(gains, let_through, time_values, *probes)
+    columns = np.broadcast_arrays(gains, time_values, *probes)
     bends = np.zeros(payers.shape)
     for market in map(tuple, np.argwhere(breached)):
-        bends[market] = _least_bend(grid, *(column[market] for column in columns))
+        bends[market] = _least_bend(grid, let_through[market], *(column[market] for column in columns))
     return partial(_read, smile, drift, partial(_bend_at, grid, grid.spline(bends.T).c))
 
 
 def _read(smile: Smile, drift: Floats, bend: Callable[[Floats], Floats] | None, strike: Floats) -> Floats:
-    y = coordinate(strike / drift, smile.price_struck)
-    return np.exp(smile.log_vols(y) + (bend(y) if bend else 0.0))
+    strike = strike / drift
+    return smile(strike) * np.exp(bend(coordinate(strike, smile.price_struck))) if bend else smile(strike)
 
 
 def _bend_at(grid: _Grid, cubics: Array, y: Floats) -> Floats:
@@ -117,31 +134,42 @@ def _bend_at(grid: _Grid, cubics: Array, y: Floats) -> Floats:
     return ((a * offset + b) * offset + c) * offset + d
 
 
-def _least_bend(grid: _Grid, gains: Array, let_through: Array, middle: Array, low: Array, high: Array) -> Array:
-    """Solve one market by Gauss-Newton steps, each a non-negative least-squares problem in the breaches.
+def _least_bend(grid: _Grid, let_through: Array, gains: Array, middle: Array, low: Array, high: Array) -> Array:
+    """Solve one market by Gauss-Newton steps.
 
     The log of a time value is taken as linear in the bend and in 1 / vol², as it is at the money and far from it.
     """
-    from scipy.optimize import nnls
-
     down, up = (np.log((x + 1e-30) / (middle + 1e-30)) for x in (low, high))
     tail = np.clip(-(up + down) / (2 * np.cosh(2 * _PROBE) - 2), 0.0, 50.0)
     power = (up + tail * np.expm1(-2 * _PROBE)) / _PROBE
-    flies = (
-        (butterflies(-gains, np.eye(gains.size)) - butterflies(-gains, 0 * gains)).T * grid.scales[:, None] / _MATTERS
-    )
-    fixed = (butterflies(-gains, np.maximum(gains, 0.0)) * grid.scales + let_through) / _MATTERS
+    margins = grid.margins(-gains, np.vstack([np.eye(gains.size), 0 * gains, np.maximum(gains, 0.0)])) / _COSTLY
+    flies, fixed = (margins[:-2] - margins[-2]).T, margins[-1] + let_through / _COSTLY
+    watched = np.zeros(fixed.size, dtype=bool)
     weights, reach = np.zeros(grid.bends.shape[1]), _MOST_STEP
     for count in range(_MOST_STEPS):
         bend = grid.bends @ weights
         time_values = middle * np.exp(power * bend - tail * np.expm1(-2 * bend))
         slopes = flies * (time_values * (power + 2 * tail * np.exp(-2 * bend))) @ grid.bends
-        breaches = slopes @ weights - flies @ time_values - fixed
-        matrix, target = np.vstack([slopes.T, np.eye(gains.size)]), np.append(0 * weights, breaches)
-        step = slopes.T @ nnls(matrix, target, maxiter=50 * gains.size)[0] - weights
+        step = _least_weights(slopes, slopes @ weights - flies @ time_values - fixed, watched) - weights
         size = np.abs(grid.bends @ step).max()
         weights = weights + step * min(1.0, reach / (size + 1e-300))
         reach *= 0.7 if count >= _MOST_STEPS // 4 else 1.0
-        if size < 1e-9:
+        if size < 1e-7:
             break
     return grid.bends @ weights
+
+
+def _least_weights(slopes: Array, needs: Array, watched: Mask) -> Array:
+    """Minimise |w|² + |max(needs - slopes w, 0)|² by its dual, over the rules that are ever broken, the worst first."""
+    from scipy.optimize import nnls
+
+    weights = np.zeros(slopes.shape[1])
+    while True:
+        if watched.any():
+            these = slopes[watched].T
+            matrix, target = np.vstack([these, np.eye(these.shape[1])]), np.append(0 * weights, needs[watched])
+            weights = these @ nnls(matrix, target, maxiter=100 * target.size)[0]
+        broken = np.where(watched, 0.0, needs - slopes @ weights)
+        if broken.max() <= 0:
+            return weights
+        watched |= broken >= max(np.sort(broken)[-8], 1e-300)

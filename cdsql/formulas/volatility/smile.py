@@ -10,8 +10,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from cdsql.formulas.numerics.arrays import Array, Floats
+from cdsql.formulas.numerics.memo import Memo
 
-_SATURATING_SPREAD = 0.25
+_SATURATING_SPREAD = 0.1
 _MOST_SWING = 0.006  # in vol, outside the range of two neighbouring quotes
 _TIGHTENINGS = 12
 _PROBES = np.linspace(0, 1, 25)[1:-1, None]
@@ -33,6 +34,7 @@ class Smile:
         y = coordinate(np.asarray(strikes, dtype=float), price_struck)
         self.price_struck, self.knots = price_struck, np.sort(y)
         self.vols: Array = np.asarray(vols, dtype=float)[np.argsort(y)]
+        self._read = Memo(8)
         self.is_flat = bool(np.ptp(self.vols) == 0)
         if not self.is_flat:
             self._logs, self._widths = np.log(self.vols), np.diff(self.knots)
@@ -85,6 +87,9 @@ class Smile:
         return logs
 
     def __call__(self, strike: Floats) -> Floats:
+        return self._read.along(strike, self._vols_at)
+
+    def _vols_at(self, strike: Floats) -> Floats:
         return np.exp(self.log_vols(coordinate(strike, self.price_struck)))
 
 
