@@ -1,10 +1,11 @@
 """Trade, market, quote and history files, as desks save them."""
 
 from cdsql.files.history import read_history
-from cdsql.files.market import read_market
+from cdsql.files.market.reader import read_market
 from cdsql.files.output import write_table
-from cdsql.files.quotes import read_quotes
+from cdsql.files.quotes.reader import read_quotes
 from cdsql.files.tables.dialect import Dialect
-from cdsql.files.trades import read_trades
+from cdsql.files.trades.reader import read_trades
+from cdsql.files.trades.writer import write_trades
 
-__all__ = ["Dialect", "read_history", "read_market", "read_quotes", "read_trades", "write_table"]
+__all__ = ["Dialect", "read_history", "read_market", "read_quotes", "read_trades", "write_table", "write_trades"]

@@ -11,13 +11,14 @@ import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any, TypeAlias
+from types import ModuleType
+from typing import IO, Any
 
+from cdsql.conventions.display import Columns, places_for
 from cdsql.errors import FileError, InputError
-from cdsql.files.tables.text import FilePath
+from cdsql.files.tables.sources import columns_of_frame
+from cdsql.files.tables.text import MAX_CELL, FilePath, Frame
 from cdsql.files.tables.workbook import require_openpyxl
-
-Columns: TypeAlias = Mapping[str, Any]
 
 FORMATS = ("csv", "json", "xlsx")
 _SHEET_ROWS = 1_048_576
@@ -27,11 +28,19 @@ _MAY_HOLD_FORMULA = re.compile(r"\0[\s=+@-]")
 _NUMBER = re.compile(r"[+-]?[0-9]+\.?[0-9]*")
 
 
-def write_table(columns: Columns, path: FilePath, *, inputs: Iterable[FilePath] = ()) -> None:
-    """Write a mapping of columns, such as `book.columns()`, as the path's suffix says: .csv, .json or .xlsx.
+def write_table(columns: Columns | Frame, path: FilePath, *, inputs: Iterable[FilePath] = ()) -> None:
+    """Write a table, whole or not at all.
 
-    The file is replaced whole or not at all, and never if it is one of `inputs`.
+    Parameters
+    ----------
+    columns : mapping of columns, or DataFrame
+        Such as `book.columns()`.
+    path : path
+        Its suffix sets the format: .csv, .json or .xlsx.
+    inputs : list of path, optional
+        Files that must not be overwritten.
     """
+    columns = columns if isinstance(columns, Mapping) else columns_of_frame(columns)
     if len({len(column) for column in columns.values()}) > 1:
         raise InputError("The columns are not all of one length.")
     with replacing(path, inputs) as file:
@@ -96,11 +105,11 @@ def write_tables(tables: Mapping[str, Columns], format: str, file: IO[bytes]) ->
         _write_csv(next(iter(tables.values())), file)
 
 
-def _listed(column: Any) -> list[Any]:
+def _listed(column: Any) -> list[object]:
     return column.tolist() if hasattr(column, "tolist") else list(column)
 
 
-def rows_of(columns: Columns) -> Iterator[tuple[Any, ...]]:
+def rows_of(columns: Columns) -> Iterator[tuple[object, ...]]:
     return zip(*map(_listed, columns.values()))
 
 
@@ -108,20 +117,20 @@ def _write_csv(columns: Columns, file: IO[bytes]) -> None:
     count = max(map(len, columns.values()), default=0)
     _write_rows([_as_text(list(columns))], file)
     for start in range(0, count, _CHUNK):
-        chunk = [column[start : start + _CHUNK] for column in columns.values()]
+        chunk = [getattr(column, "iloc", column)[start : start + _CHUNK] for column in columns.values()]
         numeric = (getattr(getattr(part, "dtype", None), "kind", "O") in "fiub" for part in chunk)
         _write_rows(zip(*(_listed(p) if plain else _as_text(_listed(p)) for p, plain in zip(chunk, numeric))), file)
 
 
-def _write_rows(rows: Iterable[Iterable[Any]], file: IO[bytes]) -> None:
+def _write_rows(rows: Iterable[Iterable[object]], file: IO[bytes]) -> None:
     buffer = io.StringIO()
     csv.writer(buffer).writerows(rows)
     file.write(buffer.getvalue().encode())
 
 
-def _as_text(cells: list[Any]) -> list[Any]:
+def _as_text(cells: list[object]) -> list[object]:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    if not _MAY_HOLD_FORMULA.search("\0" + "\0".join(map(str, cells))):
+    if not _MAY_HOLD_FORMULA.search("\0" + "\0".join(cell for cell in set(cells) if isinstance(cell, str))):
         return cells
     return [f"'{c}" if isinstance(c, str) and _FORMULA.match(c) and not _NUMBER.fullmatch(c) else c for c in cells]
 
@@ -131,23 +140,34 @@ def _write_workbook(tables: Mapping[str, Columns], file: IO[bytes]) -> None:
     for columns in tables.values():
         if any(len(column) >= _SHEET_ROWS for column in columns.values()):
             raise FileError(f"A sheet holds at most {_SHEET_ROWS:,} rows: write this table as CSV.")
-        for cell in (cell for column in columns.values() for cell in _listed(column) if isinstance(cell, str)):
+        texts = (cell for column in (list(columns), *columns.values()) for cell in _listed(column) if isinstance(cell, str))
+        for cell in texts:
+            if len(cell) > MAX_CELL:
+                raise FileError(f"A workbook's cell holds at most {MAX_CELL:,} characters, and {cell[:40]!r}… is longer.")
             if openpyxl.cell.cell.ILLEGAL_CHARACTERS_RE.search(cell):
-                raise FileError(f"A workbook cannot hold the control characters in {cell!r}: write CSV or JSON.")
-    book = openpyxl.Workbook(write_only=True)
+                raise FileError(f"A workbook cannot hold the control characters in {cell[:80]!r}: write CSV or JSON.")
+    book, bold = openpyxl.Workbook(write_only=True), openpyxl.styles.Font(bold=True)
     for name, columns in tables.items():
         sheet = book.create_sheet(name)
         sheet.freeze_panes = "A2"
         for position, heading in enumerate(columns, start=1):
-            sheet.column_dimensions[openpyxl.utils.get_column_letter(position)].width = max(len(heading) + 2, 14)
-        for row in (tuple(columns), *rows_of(columns)):
-            sheet.append([_cell(openpyxl, sheet, value) for value in row])
+            sheet.column_dimensions[openpyxl.utils.get_column_letter(position)].width = min(max(len(heading) + 2, 16), 60)
+        formats = [f"#,##0.{'0' * places_for(heading, _listed(x))}".rstrip(".") for heading, x in columns.items()]
+        headings = [_cell(openpyxl, sheet, heading, "") for heading in columns]
+        for heading in headings:
+            heading.font = bold
+        sheet.append(headings)
+        for row in rows_of(columns):
+            sheet.append([_cell(openpyxl, sheet, value, shown) for value, shown in zip(row, formats)])
     book.save(file)
 
 
-def _cell(openpyxl: Any, sheet: Any, value: Any) -> Any:
-    if value is None or isinstance(value, int | float | datetime.date):
+def _cell(openpyxl: ModuleType, sheet: object, value: object, number_format: str) -> Any:
+    if value is None or isinstance(value, int | datetime.date):
         return value
-    cell = openpyxl.cell.WriteOnlyCell(sheet, str(value))
-    cell.data_type = "s"  # openpyxl would take a leading "=" for a formula
+    cell = openpyxl.cell.WriteOnlyCell(sheet, value if isinstance(value, float) else str(value))
+    if isinstance(value, float):
+        cell.number_format = number_format
+    else:
+        cell.data_type = "s"  # openpyxl would take a leading "=" for a formula
     return cell

@@ -191,6 +191,12 @@ def ois_curve(currency: str, quotes: Mapping[str | ql.Period, Number]) -> ql.Yie
     return _OisCurve(source)
 
 
+def flat_curve(rate: float | ql.Quote) -> ql.YieldTermStructure:
+    """Build a curve at one continuous Act/365 rate, which follows the evaluation date."""
+    quote = rate if isinstance(rate, ql.Quote) else ql.SimpleQuote(rate)
+    return ql.FlatForward(0, ql.NullCalendar(), ql.QuoteHandle(quote), ql.Actual365Fixed())
+
+
 def live_rates(rates: YieldCurve) -> LiveCurve[Rates]:
     if not isinstance(rates, ql.YieldTermStructure | ql.YieldTermStructureHandle):
         raise InputError(

@@ -1,13 +1,13 @@
 """Columns of dates. A column's other dates settle the order of day and month; nothing is guessed."""
 
-from typing import Any
+import datetime
 
 import numpy as np
 
 from cdsql.conventions.dates import date_of, day_of
 from cdsql.errors import InputError
 from cdsql.files.tables.dialect import DATE_ORDERS
-from cdsql.files.tables.spellings import read_date
+from cdsql.files.tables.spellings import read_date, read_month
 from cdsql.files.tables.table import Table
 from cdsql.formulas.numerics.arrays import Mask, Positions
 
@@ -19,7 +19,8 @@ def read_days(table: Table, name: str, where: Mask | None = None) -> Positions:
     for code, cell in enumerate(cells):
         try:
             if cell:
-                readings[code] = read_date(cell)
+                month = read_month(cell, name)
+                readings[code] = {"": month} if month else read_date(cell, table.epoch)
         except InputError as error:
             causes[code] = str(error)
     orders = _orders(table, {cells[code]: found for code, found in readings.items() if "" not in found})
@@ -47,10 +48,12 @@ def _orders(table: Table, readings: dict[str, dict[str, int]]) -> list[str]:
     return [order for order in candidates if all(order in found for found in readings.values())]
 
 
-def one_date(text: Any) -> Any:
+def one_date(text: object, column: str = "") -> datetime.date:
     """Read a date given in the market file or on the command line."""
     if not isinstance(text, str | int):
         return date_of(day_of("date", text))
+    if month := read_month(str(text), column):
+        return date_of(month)
     days = set(read_date(str(text)).values())
     if len(days) > 1:
         raise InputError("the order of day and month is ambiguous: write it as 2026-03-18.")

@@ -14,7 +14,7 @@ _DELIMITERS = ",;\t|"
 _HEAD = 200_000  # characters searched for the header
 
 
-def delimited_rows(path: text.FilePath, content: str, layout: Layout) -> tuple[Header, Iterator[list[str]], str]:
+def delimited_rows(path: str, content: str, layout: Layout) -> tuple[Header, Iterator[list[str]], str]:
     """Return the header, the rows below it, and the delimiter under which the header names the most columns."""
     if max(content.count("\n"), content.count("\r")) > text.MAX_ROWS + MAX_TITLE_ROWS:
         raise text.too_many_rows(path)
@@ -24,7 +24,7 @@ def delimited_rows(path: text.FilePath, content: str, layout: Layout) -> tuple[H
         delimiter: find_header((next(_reader([line[:100_000]], delimiter), []) for line in lines), layout)
         for delimiter in _DELIMITERS
     }
-    delimiter = max(headers, key=lambda each: len(headers[each].found))
+    delimiter = max(headers, key=lambda each: headers[each].score)
     header = headers[delimiter]
     return (
         header,
@@ -37,7 +37,7 @@ def _reader(lines: Iterator[str] | list[str], delimiter: str) -> Iterator[list[s
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
-def _rows(path: text.FilePath, lines: Iterator[str], delimiter: str, header: Header) -> Iterator[list[str]]:
+def _rows(path: str, lines: Iterator[str], delimiter: str, header: Header) -> Iterator[list[str]]:
     """Yield the rows, refusing a quote that is never closed: it would swallow every row after it."""
     ended = False
 
@@ -53,4 +53,4 @@ def _rows(path: text.FilePath, lines: Iterator[str], delimiter: str, header: Hea
                 raise FileError(f'{path}, row {row}: a quotation mark (") opens here and is never closed.')
             yield cells
     except csv.Error as error:
-        raise FileError(f'{path}, row {row + 1}: {error}. Look for a quotation mark (") that is not closed.') from None
+        raise FileError(f'{path}, row {row + 1}: {error}. Look for a quotation mark (") that is not closed, or a cell that is too long.') from None

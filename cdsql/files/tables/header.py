@@ -1,100 +1,130 @@
 """Finding the header row, and the column that each heading names."""
 
-import difflib
 import re
-import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 from cdsql.errors import FileError
-from cdsql.files.tables.spellings import UNITS, squeeze
+from cdsql.files.tables.spellings import UNITS, nearest, squeeze
 
 MAX_TITLE_ROWS = 100
-_CURRENCY = "usd|eur|gbp|jpy|chf|[$€£¥]"
-_UNIT = re.compile(rf"(.*?)(?:[\s_(\[]+|(?=%))(%|pct|bps?|k|mm?|mn|mio|bn|{_CURRENCY})[\s)\]]*", re.IGNORECASE)
+TAG, IGNORE = "tag", "ignore"  # what a user can map a heading to, other than a column
+
+_CURRENCIES = {"$": "USD", "us$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY"} | {
+    code.lower(): code for code in ("USD", "EUR", "GBP", "JPY", "CHF", "AUD", "CAD")
+}
+_SCALES = UNITS | dict.fromkeys(("000s", "000", "'000", "'000s", "000's", "thousands", "thousand"), "k") | {"billions": "bn"}
+_CURRENCY, _SCALE = ("|".join(map(re.escape, sorted(words, key=len, reverse=True))) for words in (_CURRENCIES, _SCALES))
+_UNIT = rf"(?:in )?({_CURRENCY})?[\s,]*({_SCALE})?(?:[\s,]*(?:of )?({_CURRENCY}))?"
+_UNIT_ALONE = re.compile(rf"[\s(\[]*{_UNIT}[\s)\]]*", re.IGNORECASE)
+_WITH_UNIT = re.compile(rf"(.+?)(?:[\s_,(\[]+|(?=[%$€£¥])){_UNIT}[\s)\]]*", re.IGNORECASE)
 
 
 class Layout(NamedTuple):
-    """The columns of one kind of file: each with the other headings it goes by, in order of preference."""
+    """The columns of one kind of file: each with the other headings it goes by, in order of preference.
+
+    `fallbacks` are headings that name a column only if nothing else does. `recognises` picks out the headings of a
+    wide table, such as tenors, which mark the header but are left among the other columns. `key` is the column that
+    every true row fills.
+    """
 
     columns: Mapping[str, tuple[str, ...]]
     required: tuple[str, ...]
-    telltales: Mapping[str, frozenset[str]] = {}  # words that give away an optional column under an unknown heading
+    key: str = ""
+    fallbacks: Mapping[str, tuple[str, ...]] = {}
+    recognises: Callable[[str], object] | None = None
+    mapped: Mapping[str, str] = {}  # by the user, from a squeezed heading
 
 
 class Heading(NamedTuple):
     position: int
     text: str
-    unit: str  # as in "Notional (mm)"
-    rank: int
+    stem: str  # the text less its unit, squeezed
+    unit: str = ""  # as in "Notional (mm)"
+    currency: str = ""  # as in "Notional (USD)"
+    rank: int = 0
+
+
+_BY_USER, _FALLBACK = -1, 100
 
 
 class Header(NamedTuple):
     row: int
-    cells: Sequence[Any]
+    cells: Sequence[str]
     found: dict[str, list[Heading]]
+    score: int = 0
+    above: Sequence[str] = ()
 
     def is_complete(self, layout: Layout) -> bool:
-        return all(name in self.found for name in layout.required)
+        return self.score > 0 and all(name in self.found for name in layout.required)
 
 
-def find_header(rows: Iterable[Sequence[Any]], layout: Layout) -> Header:
+def unit_of(text: str) -> tuple[str, str] | None:
+    """Read a cell of a row of units, such as "USD mm", as its scale and its currency."""
+    match = _UNIT_ALONE.fullmatch(text) if len(text) < 40 else None
+    return _unit(*match.groups("")) if match else None
+
+
+def _unit(before: str, scale: str, after: str) -> tuple[str, str]:
+    return _SCALES.get(scale.casefold(), ""), _CURRENCIES.get((before or after).casefold(), "")
+
+
+def heading_of(position: int, cell: str) -> Heading:
+    text = " ".join(cell.split()) if len(cell) < 100 else ""
+    match = _WITH_UNIT.fullmatch(text)
+    if match and any(match.groups()[1:]) and (match[3] or "").casefold() not in ("b", "c", "pt"):
+        return Heading(position, text, squeeze(match[1]), *_unit(*match.groups("")[1:]))
+    return Heading(position, text or cell, squeeze(text))
+
+
+def find_header(rows: Iterable[Sequence[str]], layout: Layout) -> Header:
     """Return the row that names the most columns."""
-    known = {
-        squeeze(alias): (name, rank)
-        for name, aliases in layout.columns.items()
-        for rank, alias in reversed(list(enumerate((name, *aliases))))
-    }
-    best = Header(0, (), {})
+    known = {squeeze(alias): (name, _FALLBACK + rank) for name, x in layout.fallbacks.items() for rank, alias in enumerate(x)}
+    for name, aliases in layout.columns.items():
+        known |= {squeeze(alias): (name, rank) for rank, alias in reversed(list(enumerate((name, *aliases))))}
+    best, above = Header(0, (), {}), tuple[str, ...]()
     for number, cells in enumerate(rows):
         found: dict[str, list[Heading]] = {}
-        for position, cell in enumerate(cells):
-            text = cell.strip() if isinstance(cell, str) and len(cell) < 100 else ""
-            match = _UNIT.fullmatch(text)
-            stem, unit = (match[1], UNITS.get(match[2].casefold(), "")) if match else (text, "")
-            if squeeze(stem) in known:
-                name, rank = known[squeeze(stem)]
-                found.setdefault(name, []).append(Heading(position, text, unit, rank))
-        if len(found) > len(best.found):
-            best = Header(number, cells, found)
+        wide = 0
+        for position, cell in enumerate(cells[:2000]):
+            heading = heading_of(position, cell)
+            whole = heading._replace(stem=squeeze(heading.text), unit="", currency="")
+            if mapped := layout.mapped.get(whole.stem) or layout.mapped.get(heading.stem):
+                if mapped in layout.columns:
+                    found.setdefault(mapped, []).append(heading._replace(rank=_BY_USER))
+                    continue
+                if mapped in (TAG, IGNORE):
+                    continue
+            if match := next((each for each in (heading, whole) if each.stem in known), None):
+                found.setdefault(known[match.stem][0], []).append(match._replace(rank=known[match.stem][1]))
+            elif layout.recognises and heading.text and layout.recognises(heading.text):
+                wide += 1
+        if len(found) + wide > best.score and not (best.score > 1 and wide and not found):
+            best = Header(number, cells, found, len(found) + wide, above)
+        above = tuple(cells)
     return best
 
 
-def headings(path: object, header: Header, layout: Layout) -> dict[str, Heading]:
+def headings(path: str, header: Header, layout: Layout) -> dict[str, Heading]:
     """Settle which heading is which column, refusing a header that lacks one or has it twice."""
+    if not header.score:
+        raise FileError(f"{path} has no header in its first {MAX_TITLE_ROWS} rows: it needs {', '.join(layout.required)}.")
     used = {heading.position for found in header.found.values() for heading in found}
-    others = {squeeze(str(cell)): cell for i, cell in enumerate(header.cells) if i not in used and cell}
-    if not header.found:
-        raise FileError(
-            f"{path} has no header in its first {MAX_TITLE_ROWS} rows: it needs {', '.join(layout.required)}."
-        )
-    where = f"{path}, row {header.row + 1}"
-    problems, chosen = [], {}
+    others = [cell for i, cell in enumerate(header.cells) if i not in used and cell]
+    where, problems, chosen = f"{path}, row {header.row + 1}", [], {}
     for name in layout.columns:
         found = sorted(header.found.get(name, ()), key=lambda heading: heading.rank)
-        near = [] if found else difflib.get_close_matches(squeeze(name), others, 1, 0.8)
-        hint = f" If {others[near[0]]!r} is meant, rename it." if near else ""
-        if len(found) > 1 and (found[0].rank or not found[1].rank):
-            problems.append(f"{where}: {found[0].text!r} and {found[1].text!r} both name the column {name}: keep one.")
+        first, second = [*(heading.rank for heading in found), None, None][:2]
+        if first is not None and second is not None and (first == second < _FALLBACK or 0 < first < second < _FALLBACK):
+            problems.append(
+                f"{where}: {found[0].text!r} and {found[1].text!r} both name the column {name}: keep one, "
+                f"or say which with --heading '{found[0].text}={name}'."
+            )
         elif found:
             chosen[name] = found[0]
         elif name in layout.required:
-            problems.append(f"{where}: the header has no column {name}.{hint}")
-        elif near:
-            warnings.warn(f"{where}: there is no column {name}.{hint}", stacklevel=2)
+            near = nearest(name, others, 0.8)
+            problems.append(f"{where}: the header has no column {name}." + f" If {near!r} is meant, rename it." * bool(near))
     if problems:
         raise FileError(*problems)
     return chosen
-
-
-def refuse_strays(path: object, header: Header, layout: Layout, rows: Sequence[Sequence[str]]) -> None:
-    """Refuse to ignore an unknown column whose first rows show it to be one that changes values."""
-    used = {heading.position for found in header.found.values() for heading in found}
-    for name in layout.telltales.keys() - header.found.keys():
-        for position, heading in enumerate(header.cells):
-            words = set(map(squeeze, {row[position] for row in rows if position < len(row)} - {heading})) - {""}
-            if position not in used and words and words <= layout.telltales[name]:
-                raise FileError(
-                    f"{path}, row {header.row + 1}: the column {heading!r} holds {' and '.join(sorted(words))}, but "
-                    f"its heading is not known. Rename it {name}, or remove it."
-                )

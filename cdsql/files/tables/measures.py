@@ -28,6 +28,11 @@ class Measure:
         """Return a value in the usual unit, without the noise of the conversion."""
         return round(value * 10.0 ** -self.powers.get(self.usual, 0), 10)
 
+    def written(self, value: float) -> float | str:
+        """Return a value as a file would hold it: with its unit, if it would otherwise be taken for a slip."""
+        shown = self.shown(value)
+        return f"{shown:.12g}{self.usual}" if 0 < abs(shown) < self.doubtful_below else shown
+
     def faults(self, written: Array, unit: str) -> Iterator[tuple[int, str]]:
         """List the numbers that cannot be taken, by position. `unit` is empty for bare numbers."""
         if unit and unit not in self.powers:
@@ -52,16 +57,21 @@ _RATIOS = {"bp": -4, "%": -2}
 SPREAD = Measure(units.SPREAD, "bp", _RATIOS, 1.0)
 QUOTED_SPREAD = replace(SPREAD, domain=units.QUOTED_SPREAD)
 COUPON = Measure(units.COUPON, "bp", _RATIOS, 6.0)
-PREMIUM = Measure(units.PREMIUM, "bp", _RATIOS)
-PRICE = Measure(units.PRICE, "", {"%": 0})
+PREMIUM = Measure(units.PREMIUM, "bp", _RATIOS | {"pt": -2, "c": -4})
+PRICE = Measure(units.PRICE, "", {"%": 0, "pt": 0})
 VOL = Measure(units.VOL, "%", {"%": -2}, 2.0)
 RATE = Measure(units.RATE, "%", _RATIOS)
-UPFRONT = Measure(units.UPFRONT, "%", _RATIOS)
+UPFRONT = Measure(units.UPFRONT, "%", _RATIOS | {"pt": -2})
 RECOVERY = Measure(units.RECOVERY, "%", {"%": -2}, 1.0)
 REALISED_RECOVERY = replace(RECOVERY, domain=units.REALISED_RECOVERY)
 RECOVERY_STRIKE = replace(RECOVERY, domain=units.RECOVERY_STRIKE)
 WEIGHT = Measure(units.WEIGHT, "%", {"%": -2}, 0.1)
 WIDTH = Measure(units.WIDTH, "", {})
 AMOUNT = Measure(units.NUMBER, "", {"k": 3, "mm": 6, "bn": 9})
+NOTIONAL = replace(AMOUNT, domain=units.Domain(-1e12, 1e12, "no notional is above a trillion. Check the scale in its heading"))
 
 STRIKES = {"spread": SPREAD, "price": PRICE}
+
+# Single rates may be lower than this, but a whole curve or history of them is more likely to be in decimals.
+LOWEST_CURVE = 0.001
+DOUBTFUL_RATE = replace(RATE, doubtful_below=0.1)

@@ -3,17 +3,20 @@
 import re
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cdsql.errors import InputError
+from cdsql.files.tables.header import unit_of
 from cdsql.files.tables.measures import Measure
 from cdsql.files.tables.spellings import BLANKS, Written, read_number
 from cdsql.files.tables.table import Table
-from cdsql.files.tables.workbook import Stored
+from cdsql.files.tables.workbook import Scaled, Stored
 from cdsql.formulas.numerics.arrays import Array, Mask
 
+_CURRENCY = re.compile("[$€£¥]|[UEGJCAuegjca](?i:sd|ur|bp|py|hf|ud)")
 _TWO_WAYS = re.compile(r"(?<![0-9.])[1-9][0-9]{0,2}\.[0-9]{3}(?![0-9])")  # such as 1.250
 
 
@@ -21,14 +24,15 @@ class Column(NamedTuple):
     """Numbers as written, before their units are applied."""
 
     values: Array
-    units: Any  # of each cell; "" for a bare number
+    units: NDArray[np.str_]  # of each cell; "" for a bare number
     given: Mask
 
 
 class Numbers:
     """The numeric columns of a table."""
 
-    def __init__(self, table: Table, names: Iterable[str]) -> None:
+    def __init__(self, table: Table, names: Iterable[str], usual_mark: str | None = None) -> None:
+        self._usual_mark = usual_mark  # for a file that shows none
         self._table, self._names = table, [name for name in names if name in table.cells]
         self._columns: dict[str, tuple[Column, dict[int, str]]] = {}
 
@@ -53,6 +57,16 @@ class Numbers:
                 table.fault(rows[i], cause, name)
         return values
 
+    @staticmethod
+    def currencies(cells: list[str]) -> list[str]:
+        """Return the currency that is written beside each figure, or nothing if none is."""
+        if not _CURRENCY.search(" ".join(cells)):
+            return []
+        return [(unit_of(match[0]) or ("", ""))[1] if (match := _CURRENCY.search(cell)) else "" for cell in cells]
+
+    def is_readable(self, name: str) -> bool:
+        return not self._column(name)[1]
+
     def _column(self, name: str) -> tuple[Column, dict[int, str]]:
         if name not in self._columns:
             self._columns[name] = self._parse(name)
@@ -64,6 +78,9 @@ class Numbers:
         units = np.full(count, table.headings[name].unit if cells else "", dtype="U2")
         if cells is None:
             return Column(np.zeros(count), units, ~table.everywhere), {}
+        if table.headings[name].unit in ("k", "mm", "bn") and Scaled in set(map(type, cells)):
+            cause = "both its heading and its number format scale it: remove the scale from one of them."
+            return Column(np.zeros(count), units, table.everywhere), dict.fromkeys(range(count), cause)
         if (values := self._plain(cells)) is not None:
             return Column(values, units, table.everywhere), {}
         values, given, unreadable = np.zeros(count), np.zeros(count, dtype=bool), {}
@@ -135,7 +152,8 @@ class Numbers:
 
     @property
     def _mark(self) -> str | None:
-        return self._table.dialect.decimal or (next(iter(self._marks_shown)) if len(self._marks_shown) == 1 else None)
+        shown = self._marks_shown or {self._usual_mark}
+        return self._table.dialect.decimal or (next(iter(shown)) if len(shown) == 1 else None)
 
     @property
     def _mark_of_doubtful_points(self) -> str | None:
@@ -151,7 +169,7 @@ def _readings(cell: str) -> dict[str, float]:
     return written.readings
 
 
-def one_number(text: Any, measure: Measure) -> float:
+def one_number(text: object, measure: Measure) -> float:
     """Read a number given in the market file or on the command line, where the decimal mark is a point."""
     if isinstance(text, bool) or not isinstance(text, str | int | float):
         raise InputError("it is not a number.")

@@ -7,15 +7,15 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import NamedTuple
 
-from cdsql.conventions.dates import date_of, day_of
+from cdsql.conventions.dates import date_of, day_of, third_wednesday
 from cdsql.errors import InputError
 
-UNITS = {"%": "%", "pct": "%", "bp": "bp", "bps": "bp", "k": "k", "b": "bn", "bn": "bn"} | dict.fromkeys(
-    ("m", "mm", "mn", "mio", "mln"), "mm"
-)
+UNITS = {"%": "%", "pct": "%", "bp": "bp", "bps": "bp", "k": "k", "b": "bn", "bn": "bn"}
+UNITS |= dict.fromkeys(("m", "mm", "mn", "mio", "mln", "mil", "mill", "million", "millions"), "mm")
+UNITS |= dict.fromkeys(("pt", "pts", "points"), "pt") | dict.fromkeys(("c", "cts", "cents"), "c")
 BLANKS = frozenset(("", "-", "--", "–", "—", "n/a", "N/A", "na", "NA", "null", "NULL"))
 
-_MONEY = r"(?:usd|eur|gbp|jpy|chf|us\$|[$€£¥])?"
+_MONEY = r"(?:usd|eur|gbp|jpy|chf|aud|us\$|[$€£¥])?"
 _NUMBER = re.compile(
     rf"([+-]?) ?{_MONEY} ?(\(?)([+-]?) ?{_MONEY} ?([0-9.,](?:[0-9.,' ]*[0-9.])?)(?:e([+-]?[0-9]{{1,3}}))? ?"
     rf"({'|'.join(UNITS)})? ?{_MONEY} ?(\)?)(-?)"
@@ -32,6 +32,8 @@ _MONTH_FIRST = re.compile(r"(?P<month>[a-z]{3,})[-/. ]*(?P<day>\d{1,2})(?:st|nd|
 _YEAR_FIRST = re.compile(r"(?P<year>\d{4})[-/. ](?P<month>\d{1,2}|[a-z]{3,})[-/. ](?P<day>\d{1,2})")
 _COMPACT = re.compile(r"(?P<year>(?:19|20|21)\d\d)(?P<month>\d\d)(?P<day>\d\d)(?:\.0+)?")
 _NUMERIC = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d\d)")
+_MONTH = re.compile(r"(?P<month>[a-z]{3,})[-/. ']*(?P<year>\d{4}|\d\d)")
+_ISO_MONTH = re.compile(r"(?P<year>\d{4})-(?P<month>\d\d)")
 _SERIAL = re.compile(r"([3-7]\d{4})(?:[.,]\d+)?")  # Excel's days from 1982 to 2119
 
 
@@ -40,10 +42,23 @@ def squeeze(text: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text).casefold()))
 
 
-def nearest(text: str, known: Iterable[str]) -> str:
-    """Return the known name most like `text`."""
-    by_squeezed = {squeeze(name): name for name in known}
-    return by_squeezed[get_close_matches(squeeze(text), by_squeezed, 1, 0.0)[0]]
+def nearest(text: str, known: Iterable[str], cutoff: float = 0.75) -> str | None:
+    """Return the known name that `text` is a slip of the keys for. Another number is no slip, but another thing."""
+    by_squeezed, written = {squeeze(name): name for name in known}, squeeze(text[:200])
+    digits = sorted(filter(str.isdigit, written))
+    alike = [name for name in by_squeezed if sorted(filter(str.isdigit, name)) == digits]
+    found = get_close_matches(written, alike, 1, cutoff)
+    return by_squeezed[found[0]] if found else None
+
+
+def hint(text: str, known: Iterable[str]) -> str:
+    found = nearest(text, known)
+    return f" The nearest is {found}." if found else ""
+
+
+def listing(items: Iterable[object], most: int = 10) -> str:
+    listed = [str(item)[:60] for item in items]
+    return ", ".join(listed[:most]) + f" and {len(listed) - most:,} more" * (len(listed) > most)
 
 
 def _plain(text: str) -> str:
@@ -74,12 +89,23 @@ def read_number(text: str) -> Written:
     raise InputError("it is not a number.")
 
 
-def read_date(text: str) -> dict[str, int]:
+def read_month(text: str, column: str) -> int | None:
+    """Read "Mar26" as that month's listed expiry, or its standard maturity, if the column is one of those."""
+    match = _MONTH.fullmatch(_plain(text)) or _ISO_MONTH.fullmatch(_plain(text))
+    if not match or not (first := _day(**match.groupdict(), day="1")):
+        return None
+    date = date_of(first)
+    if column == "maturity" and date.month % 3 == 0:
+        return first + 19
+    return third_wednesday(date.year, date.month) if column == "expiry" else None
+
+
+def read_date(text: str, epoch: int = 0) -> dict[str, int]:
     """Return the day under each order that can read it, or under "" alone if the spelling fixes the order."""
     text = _WEEKDAY.sub("", _TIME.sub("", _plain(text)))
     readings = {}
     if match := _SERIAL.fullmatch(text):
-        readings[""] = day_of("date", date_of(int(match[1])))
+        readings[""] = day_of("date", date_of(int(match[1]) + epoch))
     elif match := _NUMERIC.fullmatch(text):
         first, _, second, last = match.groups()
         orders = {"dmy": (last, second, first), "mdy": (last, first, second), "ymd": (first, second, last)}

@@ -3,57 +3,90 @@
 from __future__ import annotations
 
 import gc
-from collections.abc import Callable, Iterator, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cached_property
 from itertools import chain, islice
-from typing import Any
 
 import numpy as np
 
-from cdsql.errors import FileError
+from cdsql.errors import FileError, warn
 from cdsql.files.tables import text
-from cdsql.files.tables.delimited import delimited_rows
 from cdsql.files.tables.dialect import Dialect
-from cdsql.files.tables.header import Header, Layout, headings, refuse_strays
-from cdsql.files.tables.spellings import BLANKS, nearest, squeeze
-from cdsql.files.tables.workbook import workbook_rows
-from cdsql.formulas.numerics.arrays import Mask, Positions
+from cdsql.files.tables.header import IGNORE, TAG, Header, Heading, Layout, heading_of, headings, unit_of
+from cdsql.files.tables.sources import Source, load, rows_of
+from cdsql.files.tables.spellings import BLANKS, hint, listing, nearest, squeeze
+from cdsql.files.tables.workbook import Uncalculated
+from cdsql.formulas.numerics.arrays import Labels, Mask, Positions
 from cdsql.formulas.numerics.groups import factorise
 
 _CHUNK = 2_000
-_SAMPLE = 100
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_TOTAL = re.compile(r"(?:grand|sub)?[ -]?(?:totals?|sum)\b.{0,40}|.{1,40}\b(?:sub)?totals?:?", re.IGNORECASE)
+_FIGURE = re.compile(r"[-+(]?[\d.,' ]+[a-z%]{0,3}\)?", re.IGNORECASE)
 
 
 class Table:
-    """The known columns of a CSV, TSV or xlsx file. Readers record faults here, so that all are reported together."""
+    """The columns of a file, as text. Readers record faults here, so that all are reported together.
 
-    def __init__(self, path: text.FilePath, layout: Layout, dialect: Dialect) -> None:
-        self.path, self.dialect = path, dialect
+    `cells` and `headings` hold the known columns by name, and the `others` by their own headings.
+    """
+
+    def __init__(self, source: Source, layout: Layout, dialect: Dialect) -> None:
+        source, self.dialect = load(source), dialect
+        self.layout = layout = layout._replace(mapped={squeeze(k): v for k, v in (dialect.headings or {}).items()})
+        self.path, (header, rows, self.delimiter, self.epoch) = source.path, rows_of(source, layout, dialect)
         self._faults: dict[int, dict[str, str]] = {}
-        data = text.read_bytes(path)
-        if data.startswith(_OLD_EXCEL):
-            raise FileError(f"{path} is an old or password-protected Excel file: save it as plain xlsx or as CSV.")
-        if data.startswith(b"PK\x03\x04"):
-            (header, rows), self.delimiter = workbook_rows(path, data, layout, dialect.sheet), ""
-        else:
-            header, rows, self.delimiter = delimited_rows(path, text.decode(path, data, dialect.encoding), layout)
-        self.headings = headings(path, header, layout)
+        self.header_row, self.headings = header.row + 1, headings(self.path, header, layout)
+        self.others = self._name_others(header)
         self.cells: dict[str, list[str]] = {name: [] for name in self.headings}
         self.rows: list[int] = []  # the number of each row, as a spreadsheet shows it
-        first_rows = list(islice(rows, _SAMPLE))
-        refuse_strays(path, header, layout, first_rows)
-        with _collector_paused():
-            self._fill(header, chain(first_rows, rows))
+        self._take_units(header.above, header)
+        first = list(islice(rows, 1))
+        if first and self._take_units(first[0], header):
+            first = [[]]
+        with collector_paused():
+            self._fill(header, chain(first, rows))
+        self._drop_totals_and_footers()
         if not self.rows:
-            raise FileError(f"{path} has a header but no rows.")
+            raise FileError(f"{self.path} has a header but no rows.")
+        self._check_cells(isinstance(source.content, bytes) and not self.delimiter)
+
+    def _name_others(self, header: Header) -> list[str]:
+        used, others = {heading.position for heading in self.headings.values()}, []
+        for position, cell in enumerate(header.cells):
+            heading = heading_of(position, cell)
+            if position not in used and self._mapping(heading) != IGNORE:
+                name = heading.text[:100] or f"column {position + 1}"
+                others.append(f"{name} ({position + 1})" if name in self.headings or name in self.layout.columns else name)
+                self.headings[others[-1]] = heading
+        return others
+
+    def _mapping(self, heading: Heading) -> str | None:
+        return self.layout.mapped.get(squeeze(heading.text)) or self.layout.mapped.get(heading.stem)
+
+    def _take_units(self, row: Sequence[str], header: Header) -> bool:
+        """Read a row that holds nothing but units as part of the header, and say whether it was one."""
+        cells = {i: cell.strip() for i, cell in enumerate(row[: len(header.cells)]) if cell.strip() and cell != header.cells[i]}
+        units = {i: unit for i, cell in cells.items() if (unit := unit_of(cell)) and any(unit)}
+        by_position = {heading.position: name for name, heading in self.headings.items()}
+        if not units or len(units) < sum(not re.search("yy|^units?$|^date$", x, re.IGNORECASE) for x in cells.values()):
+            return False
+        if row is header.above and set(units) == {0}:  # a title such as "USD mm" is no unit of the first column
+            warn(f"{self.path} has {cells[0]!r} above its header, which scales nothing: put it in a column's heading.")
+            return False
+        for position, (unit, currency) in units.items():
+            if name := by_position.get(position):
+                heading = self.headings[name]
+                if heading.unit and unit and heading.unit != unit:
+                    raise FileError(f"{self.path}: the column {heading.text!r} is also said to be in {cells[position]}.")
+                self.headings[name] = heading._replace(unit=unit or heading.unit, currency=currency or heading.currency)
+        return True
 
     def _fill(self, header: Header, rows: Iterator[list[str]]) -> None:
         width, start = len(header.cells), header.row + 2
         first, key = next((h.position, header.cells[h.position]) for h in self.headings.values())
         while chunk := list(islice(rows, _CHUNK)):
-            numbers: Any = range(start, start + len(chunk))
+            numbers: Sequence[int] = range(start, start + len(chunk))
             start += len(chunk)
             if start > text.MAX_ROWS + header.row + 2:
                 raise text.too_many_rows(self.path)
@@ -65,7 +98,89 @@ class Table:
             for name, heading in self.headings.items():
                 self.cells[name] += columns[heading.position]
 
-    def _tidied(self, header: Header, numbers: range, chunk: list[list[str]]) -> tuple[list[int], list[list[str]]]:
+    def _drop_totals_and_footers(self) -> None:
+        """Leave out, with a note, a labelled total, a last row of figures alone, and the remarks below the table."""
+
+        def filled(i: int) -> list[str]:
+            return [column[i].strip() for column in self.cells.values() if column[i].strip()]
+
+        def is_total(i: int) -> bool:
+            words = [cell for cell in filled(i) if not _FIGURE.fullmatch(cell)]
+            return any(map(_TOTAL.fullmatch, words)) and len(words) <= 2 and len(filled(i)) < len(self.cells)
+
+        def is_footer(i: int) -> bool:
+            cells = filled(i)
+            return 0 < len(cells) < min(3, len(self.cells)) and not _FIGURE.fullmatch(cells[0]) and bool(re.search(r"[ :*]", cells[0]))
+
+        end, keys = len(self), self.cells.get(self.layout.key, [])
+        while end > 1 and is_footer(end - 1):
+            end -= 1
+        if keys and end > 2 and not keys[end - 1].strip() and all(map(_FIGURE.fullmatch, filled(end - 1))):
+            end -= 1
+        doubtful = re.search("(?i)total|sum", " ".join(set(keys)))
+        suspects = range(end) if doubtful or end < 200 else [i for i, key in enumerate(keys[:end]) if not key]
+        if dropped := {*filter(is_total, suspects), *range(end, len(self))}:
+            warn(f"{self.path}: left out as totals or remarks: row{'s' * (len(dropped) > 1)} {listing(self.rows[i] for i in sorted(dropped))}.")
+            self.keep([i for i in range(len(self)) if i not in dropped])
+
+    def _check_cells(self, is_workbook: bool) -> None:
+        for name in [name for name in self.others if not any(map(str.strip, self.cells[name]))]:
+            self.others.remove(name)
+        for name, cells in self.cells.items():
+            if name not in self.others and max(map(len, cells)) > text.MAX_CELL:
+                row = self.rows[max(range(len(cells)), key=lambda i: len(cells[i]))]
+                raise FileError(f"{self.path}, row {row}: {name} is longer than the limit of {text.MAX_CELL:,} characters.")
+            if is_workbook and name not in self.others:
+                stale = [i for i, cell in enumerate(cells) if isinstance(cell, Uncalculated)]
+                self.fault(stale, "this formula was never calculated: open the workbook, recalculate and save it.", name)
+
+    def keep(self, places: Sequence[int]) -> None:
+        """Keep these rows, in this order. One may be kept twice."""
+        self.rows = [self.rows[i] for i in places]
+        self.cells = {name: [cells[i] for i in places] for name, cells in self.cells.items()}
+        self._faults = {new: dict(self._faults[old]) for new, old in enumerate(places) if old in self._faults}
+
+    def adopt(self, other: str, name: str) -> None:
+        """Take one of the other columns as a known one."""
+        self.others.remove(other)
+        self.headings[name], self.cells[name] = self.headings.pop(other), self.cells.pop(other)
+
+    def put(self, name: str, cells: list[str], like: Heading | None = None) -> None:
+        """Add a known column that the file does not have as such."""
+        self.headings[name], self.cells[name] = like or Heading(-1, name, name), cells
+
+    def melt(self, others: Sequence[str], key: str, value: str) -> None:
+        """Make a row of each filled cell of these columns, with its heading under `key` and itself under `value`."""
+        cells = {other: self.cells.pop(other) for other in others}
+        filled = [(i, other) for i in range(len(self)) for other in others if cells[other][i].strip() not in BLANKS]
+        self.others = [other for other in self.others if other not in cells]
+        self.keep([i for i, _ in filled])
+        self.put(key, [other for _, other in filled])
+        self.put(value, [cells[other][i] for i, other in filled])
+
+    def release(self, name: str) -> None:
+        """Take a known column as one of the others."""
+        heading = self.headings.pop(name)
+        self.others.append(heading.text if heading.text not in self.layout.columns else f"{heading.text} (as written)")
+        self.headings[self.others[-1]], self.cells[self.others[-1]] = heading, self.cells.pop(name)
+
+    def is_tag(self, other: str) -> bool:
+        """Say whether the user has said that a column changes nothing."""
+        return self._mapping(self.headings[other]) == TAG
+
+    def note_others(self, others: Sequence[str], fate: str) -> None:
+        """List the columns that went unused, each with the one that it may have been meant for."""
+        absent = {word: name for name, words in self.layout.columns.items() if name not in self.cells for word in (name, *words)}
+        labels = []
+        for other in (other for other in others if not self.is_tag(other)):
+            words = re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", other).casefold())
+            meant = nearest(other, absent, 0.8) or next((word for word in words if absent.get(word) == word), None)
+            labels.append(repr(other) + (f" (if it is meant for {absent[meant]}, say --heading '{other}={absent[meant]}')" if meant else ""))
+        if labels:
+            shown = ", ".join(labels[:40]) + f" and {len(labels) - 40:,} more" * (len(labels) > 40)
+            warn(f"{self.path}: these columns {fate}: {shown}. --heading 'NAME=tag' silences this.")
+
+    def _tidied(self, header: Header, numbers: Sequence[int], chunk: list[list[str]]) -> tuple[list[int], list[list[str]]]:
         """Drop blank rows and repeats of the header, and make the rest as wide as it."""
         kept_numbers: list[int] = []
         kept: list[list[str]] = []
@@ -87,19 +202,19 @@ class Table:
     def __len__(self) -> int:
         return len(self.rows)
 
-    @cached_property
+    @property
     def everywhere(self) -> Mask:
         return np.ones(len(self), dtype=bool)
 
-    def fault(self, where: Any, cause: str, column: str = "") -> None:
+    def fault(self, where: Mask | Positions | Sequence[int] | int, cause: str, column: str = "") -> None:
         """Record a fault in one row, a list of them or a mask. Only the first in each cell is kept."""
-        where = np.asarray(where)
-        for i in (np.flatnonzero(where) if where.dtype == bool else np.ravel(where)).tolist():
+        rows = np.asarray(where)
+        for i in (np.flatnonzero(rows) if rows.dtype == bool else np.ravel(rows)).tolist():
             self._faults.setdefault(i, {}).setdefault(column, cause)
 
     def sound(self) -> Mask:
         """Say which rows have no fault so far."""
-        mask = self.everywhere.copy()
+        mask = self.everywhere
         mask[list(self._faults)] = False
         return mask
 
@@ -121,11 +236,7 @@ class Table:
 
     def finish(self, skip: Callable[[str], None] | None) -> None:
         """Raise the faults together, or hand each to `skip`."""
-        if self._faults and skip is None:
-            raise FileError(*self.problems())
-        for problem in self.problems():
-            assert skip is not None
-            skip(problem)
+        refuse_or_skip(self.problems(), skip)
 
     def distinct(self, column: str) -> tuple[Positions, list[str]]:
         """Return each row's index among the column's distinct cells. Blanks, and an absent column, are ""."""
@@ -140,14 +251,14 @@ class Table:
             for i in np.flatnonzero(np.isin(codes, list(causes)) & where).tolist():
                 self.fault(i, causes[codes[i]], column)
 
-    def words(self, column: str, meanings: Mapping[str, str], where: Mask | None = None) -> Any:
+    def words(self, column: str, meanings: Mapping[str, str], where: Mask | None = None) -> Labels:
         """Return what each cell of a column of words means, or "" where it is blank."""
         codes, cells = self.distinct(column)
         known = {squeeze(word): meaning for word, meaning in meanings.items()} | {"": ""}
         choices = list(dict.fromkeys(meanings.values()))
         causes = {
-            code: f"it is not one of {', '.join(choices[:12])}{', …' * (len(choices) > 12)}. "
-            + (f"The nearest is {meanings[nearest(cell, meanings)]}." if code < 1000 and meanings else "")
+            code: f"it is not one of {', '.join(choices[:12])}{', …' * (len(choices) > 12)}."
+            + (hint(cell, choices) if code < 1000 else "")
             for code, cell in enumerate(cells)
             if cell and not known.get(squeeze(cell))
         }
@@ -158,8 +269,15 @@ class Table:
         self.fault(missing, f"{what or 'a value'} is needed here.", column)
 
 
+def refuse_or_skip(problems: Sequence[str], skip: Callable[[str], None] | None) -> None:
+    for problem in problems:
+        if skip is None:
+            raise FileError(*problems)
+        skip(problem)
+
+
 @contextmanager
-def _collector_paused() -> Iterator[None]:
+def collector_paused() -> Iterator[None]:
     """Reading makes no cycles, and each collection would walk every cell read so far."""
     was_enabled = gc.isenabled()
     gc.disable()

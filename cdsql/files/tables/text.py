@@ -2,13 +2,23 @@
 
 import codecs
 import os
-import warnings
-from typing import TypeAlias
+from typing import IO, Protocol, TypeAlias
 
-from cdsql.errors import FileError
+from cdsql.errors import FileError, warn
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
+
+class Frame(Protocol):
+    """A pandas or polars DataFrame."""
+
+    @property
+    def columns(self) -> object: ...
+
+
+Readable: TypeAlias = FilePath | IO[str] | IO[bytes]
+
+MAX_CELL = 32_767  # characters, as in Excel
 MAX_BYTES = 1 << 30
 MAX_UNPACKED_BYTES = 2 << 30
 MAX_ROWS = 5_000_000
@@ -22,17 +32,42 @@ _MARKS = (
 )
 
 
-def read_bytes(path: FilePath, limit: int | None = None) -> bytes:
-    limit = limit or MAX_BYTES
+def name_of(source: object) -> str:
+    """Return what messages call a file."""
+    if isinstance(source, str | os.PathLike):
+        return os.fspath(source)
+    if hasattr(source, "read"):
+        return name if isinstance(name := getattr(source, "name", None), str) else "the open file"
+    return f"the {type(source).__name__}"
+
+
+def read_bytes(source: Readable, limit: int | None = None) -> bytes:
+    limit, path = limit or MAX_BYTES, name_of(source)
+    if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
+        raise FileError(f"{source!r:.80} is not a path, an open file or a DataFrame.")
     try:
-        with open(path, "rb") as file:
-            size = os.fstat(file.fileno()).st_size  # zero for a pipe
-            data = b"" if size > limit else file.read(size + 1 if size else limit + 1)
+        if isinstance(source, str | os.PathLike):
+            with open(source, "rb") as file:
+                size = os.fstat(file.fileno()).st_size  # zero for a pipe
+                data = b"" if size > limit else file.read(size + 1) if size else _at_most(file, limit)
+        else:
+            size, data = 0, _at_most(source, limit)
+    except UnicodeDecodeError as error:
+        raise FileError(f"{path} cannot be read as {error.encoding} text: open it as bytes.") from None
     except OSError as error:
         raise FileError(f"{path} cannot be read: {error.strerror}.") from None
     if max(size, len(data)) > limit:
         raise FileError(f"{path} is larger than the limit of {limit / 2**20:,.0f} MiB: split it.")
     return data
+
+
+def _at_most(file: IO[str] | IO[bytes], limit: int) -> bytes:
+    """Read a stream until it ends or is past the limit. Text comes back marked as UTF-8."""
+    parts, size = [], 0
+    while size <= limit and (part := file.read(1 << 20)):
+        parts.append(part if isinstance(part, bytes) else part.encode("utf-8" if parts else "utf-8-sig"))
+        size += len(part)
+    return b"".join(parts)
 
 
 def too_many_rows(path: FilePath) -> FileError:
@@ -49,7 +84,7 @@ def decode(path: FilePath, data: bytes, encoding: str | None = None) -> str:
                 f"{path} is not {encoding} text at byte {error.start:,}: name another --encoding."
             ) from None
         text = decode(path, data, "cp1252")
-        warnings.warn(f"{path} is not UTF-8, so it was read as Windows-1252. --encoding names another.", stacklevel=2)
+        warn(f"{path} is not UTF-8, so it was read as Windows-1252. --encoding names another.")
     if "\0" in text:
         raise FileError(f"{path} is not a text file: save it as CSV or xlsx.")
     return text.lstrip("\ufeff").rstrip("\x1a")

@@ -1,0 +1,92 @@
+"""One imported trade, and the rows of a trade file that hold such trades."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import TypeVar
+
+import QuantLib as ql
+
+from cdsql.conventions.display import Columns
+from cdsql.conventions.schedule import contract_calendar
+from cdsql.errors import InputError
+from cdsql.files.tables import measures
+from cdsql.files.tables.spellings import squeeze
+
+T = TypeVar("T")
+TAGS = ("counterparty", "netting_set", "event")
+_ALWAYS = ("id", "underlying", "product", "type", "side", "notional")
+
+
+@dataclass(slots=True, kw_only=True)
+class Deal:
+    """The terms in Python's units, as the holder of a long position has them until `reverse` is called."""
+
+    id: str = ""
+    underlying: str
+    product: str = "cds"
+    type: str
+    side: str = "buy"
+    expiry: datetime.date | None = None
+    strike: float | None = None
+    strike_type: str = ""
+    notional: float
+    currency: str
+    maturity: datetime.date
+    coupon: float
+    upfront: float | None = None
+    trade_date: datetime.date | None = None
+    premium: float | None = None
+    effective: datetime.date | None = None
+    schedule: str = ""
+    underlying_type: str
+    red: str = ""
+    excluded_entities: str = ""
+    counterparty: str = ""
+    netting_set: str = ""
+    event: str = ""
+
+    def reverse(self) -> None:
+        if self.product != "cds":
+            self.side = "sell"
+        else:
+            self.type = "receiver" if self.type == "payer" else "payer"
+            self.premium = self.premium and -self.premium
+
+
+def columns_of(deals: Sequence[Deal]) -> Columns:
+    """Return the columns that any of the trades fills, in a desk's units."""
+    columns = {field.name: [getattr(deal, field.name) for deal in deals] for field in fields(Deal)}
+    columns["strike"] = [x.strike and measures.STRIKES[x.strike_type].written(x.strike) for x in deals]
+    for name, measure in (("coupon", measures.COUPON), ("upfront", measures.UPFRONT)):
+        columns[name] = [value and measure.written(value) for value in columns[name]]
+    return {name: cells for name, cells in columns.items() if name in _ALWAYS or any(x not in ("", None) for x in cells)}
+
+
+def needed(value: T | None, term: str) -> T:
+    if value is None or value == "":
+        raise InputError(f"it gives no {term}.")
+    return value
+
+
+def unvalued(term: str) -> InputError:
+    return InputError(f"cdsql does not value {term}.")
+
+
+def check_day_count(written: str) -> None:
+    if squeeze(written) not in ("", "a360", "act360", "actual360", "a360incllast", "act360incllast", "actual360incllast"):
+        raise unvalued(f"coupons that accrue {written[:40]}")
+
+
+def rolled(
+    start: datetime.date, end: datetime.date, tenor: str, currency: str, forward: bool, first: datetime.date | None, last: datetime.date | None
+) -> str:
+    """Write out a schedule that is not the standard one. `first` and `last` end and begin any stubs."""
+    stubs = (ql.Date.from_date(date) if date and start < date < end else ql.Date() for date in (first, last))
+    rule = ql.DateGeneration.Forward if forward else ql.DateGeneration.Backward
+    try:
+        span = ql.Date.from_date(start), ql.Date.from_date(end), ql.Period(tenor), contract_calendar(currency)
+        schedule = ql.Schedule(*span, ql.Following, ql.Unadjusted, rule, False, *stubs)
+    except RuntimeError as error:
+        raise InputError(f"its schedule cannot be built: {error}.") from None
+    return " ".join(date.ISO() for date in schedule)

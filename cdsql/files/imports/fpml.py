@@ -1,0 +1,168 @@
+"""FpML 4.x and 5.x. Only the buyer and seller references settle a side: Put and Call differ from file to file."""
+
+import datetime
+from typing import NamedTuple
+from xml.etree.ElementTree import Element
+
+from cdsql.errors import InputError
+from cdsql.files.imports.deal import Deal, check_day_count, needed, rolled, unvalued
+from cdsql.files.imports.xml import child, date_at, number_at, text_at
+from cdsql.files.index_names import index_name
+
+_UNVALUED = {
+    "tranche": "a tranche",
+    "basketReferenceInformation": "a basket",
+    "recoveryFactor": "a swap with a fixed recovery (recoveryFactor)",
+    "cashSettlementAmount": "a swap with a fixed payment on default (cashSettlementAmount)",
+    "americanExercise": "an American option",
+    "bermudaExercise": "a Bermudan option",
+    "knockIn": "an option that knocks in",
+    "barrier": "an option with a barrier",
+    "asian": "an Asian option",
+    "fxFeature": "a quanto or composite option",
+    "strategyFeature": "an option with a second strike or expiry",
+    "passThrough": "an option with pass-through payments",
+    "floatingAmountEvents": "a pay-as-you-go swap",
+    "floatingAmountCalculation": "a floating coupon",
+    "step": "a notional or a coupon that steps",
+    "adjustedPaymentDates": "coupons that are listed as amounts",
+}
+_HIGHEST_SPREAD, _HIGHEST_DECIMAL_PRICE = 0.2, 3.0
+
+
+class Trade(NamedTuple):
+    """A deal as the `buyer` sees it: of the option, or else of the protection."""
+
+    deal: Deal
+    buyer: str
+    seller: str
+    ids: dict[str, str]  # by party
+
+
+def ids_of(trade: Element) -> dict[str, str]:
+    identifiers = trade.iterfind("tradeHeader/partyTradeIdentifier")
+    found = [(_party(each, "partyReference"), text_at(each, ".//tradeId")) for each in identifiers]
+    return {party: next(name for owner, name in found if owner == party) for party, _ in found}
+
+
+def _party(element: Element, role: str) -> str:
+    reference = element.find(role)
+    return "" if reference is None else reference.get("href", "")
+
+
+def _date(element: Element, name: str) -> datetime.date | None:
+    return date_at(element, f"{name}//adjustedDate", f"{name}//unadjustedDate")
+
+
+def read_trade(trade: Element) -> Trade:
+    product = next((each for each in trade if each.tag != "tradeHeader"), trade)
+    if product.tag not in ("creditDefaultSwap", "creditDefaultSwapOption"):
+        raise unvalued(f"the product {product.tag}")
+    for element in product.iter():
+        if element.tag in _UNVALUED:
+            raise unvalued(_UNVALUED[element.tag])
+    swap = product if product.tag == "creditDefaultSwap" else child(product, "creditDefaultSwap")
+    terms = child(swap, "generalTerms")
+    deal, protected = _swap(swap, terms), needed(_party(terms, "buyerPartyReference"), "buyer of protection")
+    deal.trade_date = date_at(trade, "tradeHeader/tradeDate")
+    if product is swap:
+        deal.premium = _paid(swap, protected, deal.currency)
+        return Trade(deal, protected, _party(terms, "sellerPartyReference"), ids_of(trade))
+    buyer, seller = (needed(_party(product, f"{role}PartyReference"), f"{role} of the option") for role in ("buyer", "seller"))
+    if protected not in (buyer, seller):
+        raise InputError("the buyer of protection is neither the buyer nor the seller of the option.")
+    deal.type = "payer" if buyer == protected else "receiver"
+    _add_option(deal, product)
+    if fee := _paid(swap, protected, deal.currency):
+        if deal.underlying_type == "index":
+            raise unvalued("an index option whose swap has a fee of its own")
+        deal.upfront = fee / deal.notional
+    return Trade(deal, buyer, seller, ids_of(trade))
+
+
+def _swap(swap: Element, terms: Element) -> Deal:
+    amounts = [*swap.iterfind("protectionTerms/calculationAmount"), *swap.iterfind("feeLeg//calculationAmount")]
+    sizes = {(text_at(each, "currency"), number_at(each, "amount")) for each in amounts}
+    if len(sizes) > 1:
+        raise unvalued("a swap whose legs differ in notional or currency")
+    currency, notional = needed(next(iter(sizes), None), "notional")
+    index = terms.find("indexReferenceInformation")
+    if index is None:
+        red = text_at(terms, "referenceInformation/referenceEntity/entityId")
+        name = text_at(terms, "referenceInformation/referenceEntity/entityName")
+        if number_at(terms, "referenceInformation/referencePrice") not in (None, 1):
+            raise unvalued("a swap with a referencePrice other than par")
+    else:
+        name, red = _index_name(index), text_at(index, "indexId")
+    deal = Deal(
+        underlying=needed(name or red, "reference entity or index"),
+        underlying_type="name" if index is None else "index",
+        red=red,
+        type="payer",
+        notional=needed(notional or None, "notional"),
+        currency=needed(currency, "currency"),
+        maturity=needed(date_at(terms, "scheduledTerminationDate//unadjustedDate"), "maturity (scheduledTerminationDate)"),
+        coupon=needed(number_at(swap, "feeLeg//fixedRate"), "coupon (fixedRate)"),
+        effective=date_at(terms, "effectiveDate//unadjustedDate"),
+        excluded_entities="; ".join(text_at(x, "entityName", "entityId") for x in terms.iter("excludedReferenceEntity")),
+    )
+    check_day_count(text_at(swap, "feeLeg//dayCountFraction"))
+    deal.schedule = _schedule(deal, child(swap, "feeLeg/periodicPayment"))
+    return deal
+
+
+def _index_name(index: Element) -> str:
+    """Add to a standard index's name the series and version that are given beside it."""
+    name, series, version = (text_at(index, each) for each in ("indexName", "indexSeries", "indexAnnexVersion"))
+    if written := index_name(name):
+        name += f" Series {series}" * bool(series and not written.series)
+        name += f" Version {version}" * bool(version and not written.version)
+    return name
+
+
+def _schedule(deal: Deal, payments: Element) -> str:
+    """Return nothing for quarterly 20ths, and otherwise the dates."""
+    tenor = text_at(payments, "paymentFrequency/periodMultiplier") + text_at(payments, "paymentFrequency/period") or "3M"
+    first, roll = date_at(payments, "firstPaymentDate"), text_at(payments, "rollConvention")
+    on_20ths = roll == "20" or (not roll.isdigit() and (first is None or first.day in (20, 21, 22)))
+    if tenor == "3M" and on_20ths and (first is None or first.month % 3 == 0):
+        return ""
+    start = needed(date_at(payments, "firstPeriodStartDate") or deal.effective, "effectiveDate")
+    return rolled(start, deal.maturity, tenor, deal.currency, bool(first), first, date_at(payments, "lastRegularPaymentDate"))
+
+
+def _paid(swap: Element, protected: str, currency: str) -> float | None:
+    """Return what the buyer of protection pays besides coupons. A singlePayment is always the buyer's."""
+    payments = [*swap.iterfind("feeLeg/initialPayment"), *swap.iterfind("feeLeg/singlePayment")]
+    signs = (1 if _party(each, "payerPartyReference") in ("", protected) else -1 for each in payments)
+    return sum(sign * _amount(each, currency) for sign, each in zip(signs, payments)) if payments else None
+
+
+def _amount(payment: Element, currency: str) -> float:
+    if (paid_in := text_at(payment, ".//currency")) not in ("", currency):
+        raise unvalued(f"a {currency} trade whose {payment.tag} is in {paid_in}")
+    return needed(number_at(payment, ".//amount"), f"amount of its {payment.tag}")
+
+
+def _add_option(deal: Deal, option: Element) -> None:
+    named, knock = text_at(option, "optionType").casefold(), option.find("feature/knock/knockOut")
+    if named not in ("", "put", "call", "payer", "receiver"):
+        raise unvalued(f"an option of the type {named[:40]}")
+    if named in ("payer", "receiver") and named != deal.type:
+        raise InputError(f"its optionType is {named}, but its buyer and seller references make it a {deal.type}.")
+    if knock is not None and (deal.underlying_type == "index" or not any("creditEvent" in x.tag for x in knock.iter())):
+        raise unvalued("a knockout, except on a single name's credit event")
+    deal.product = "option" if deal.underlying_type == "index" else "no-knockout" if knock is None else "knockout"
+    deal.expiry = needed(_date(child(option, "europeanExercise"), "expirationDate"), "expirationDate")
+    if number_at(option, "notionalAmount/amount") not in (None, deal.notional):
+        raise unvalued("an option whose notionalAmount differs from its swap's")
+    if any(number_at(option, name) not in (None, 1) for name in ("numberOfOptions", "optionEntitlement")):
+        raise unvalued("a numberOfOptions or an optionEntitlement other than 1")
+    spread, price = number_at(option, "strike/spread"), number_at(option, "strike/price")
+    if price is not None and price > _HIGHEST_SPREAD:
+        deal.strike, deal.strike_type = price * (100 if price < _HIGHEST_DECIMAL_PRICE else 1), "price"
+    else:  # DTCC's recordkeeping messages write a spread as a price
+        at_coupon = deal.coupon if option.find("strike/strikeReference") is not None else None
+        deal.strike, deal.strike_type = needed(spread or price or at_coupon, "strike"), "spread"
+    if premiums := [each for each in option.iterfind("premium") if each.find(".//amount") is not None]:
+        deal.premium = sum(_amount(each, deal.currency) for each in premiums)

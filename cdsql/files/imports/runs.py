@@ -1,0 +1,219 @@
+"""A dealer's run as the columns of a quote file."""
+
+import datetime
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import PurePath
+from statistics import median
+
+from cdsql.conventions.dates import date_of, third_wednesday
+from cdsql.conventions.display import Columns
+from cdsql.conventions.families import FAMILIES
+from cdsql.errors import FileError, InputError, warn
+from cdsql.files.imports.ladder import SIDES, Entry, Ladder, tokens_of
+from cdsql.files.imports.mail import lines_of
+from cdsql.files.imports.units import BP_PER_UNIT, Written, could_be, rise_with_strike
+from cdsql.files.index_names import index_in, index_name
+from cdsql.files.tables.dialect import Dialect
+from cdsql.files.tables.spellings import read_date, read_month
+from cdsql.files.tables.table import refuse_or_skip
+from cdsql.formulas.numerics.groups import group_by
+
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?:[a-z]{0,4}(?:er|ry|ch|il|e|y|st|t))?"
+_DATE = re.compile(
+    rf"(?i)(?<![\w.])(?:\d{{1,2}}(?:st|nd|rd|th)?[- ]?{_MONTH}[-, ]{{0,2}}(?:20)?\d\d|{_MONTH} \d{{1,2}},? 20\d\d"
+    rf"|{_MONTH}[- ']?(?:20)?\d\d|20\d\d-\d\d-\d\d|\d{{1,2}}[/.]\d{{1,2}}[/.](?:20)?\d\d)(?![\d:]|\.\d)"
+)
+_LEVELS = r"[^\d\n,;|]{0,12}?(\d+(?:\.\d+)?)(?:\s?(?:bps?)?\s*[/(\[]\s*~?(\d+(?:\.\d+)?))?"
+_REF = re.compile(rf"(?i)\b(?:ref(?:erence)?|spot|delta ?@|x-?delta)(?![a-z]){_LEVELS}")
+_FORWARD = re.compile(rf"(?i)\b(?:fwd|forward|atmf)(?![a-z]){_LEVELS}")
+_BRACKETED = re.compile(r"\s*\(\s*(\d+\.\d+)(?:[\s/]+(\d+(?:\.\d+)?))?\s*\)")
+_UNIT = r"(bps?|basis points|cents|cts|c|points|pts)\b"
+_STATED = re.compile(rf"(?i)\b(?:(?:prem\w*|prices?|quote[sd]?)\W(?:(?!strike|vol|spread)[\w ]){{0,20}}?(?:\bin |\()|(?:pay|rec|rcv|put|call|bid|ask|offer)\w* ?\(){_UNIT}")
+_SENDER = re.compile(r"(?i)\s*from:\s*\"?([^<\"(]*?)\"?\s*(?:\bat:|[<(]|$)")
+_ENVELOPE = re.compile(r"(?i)\s*(?:from|to|cc|sent|date|at|tel|phone|fax)\s*:")
+COLUMNS = ("dealer", "underlying", "expiry", "strike", "strike_type", *(f"{s}{e}" for s in SIDES for e in ("_bid", "_ask", "")), "ref", "fwd")
+
+
+@dataclass(frozen=True)
+class _Context:
+    """What the lines so far have said of the quotes to come."""
+
+    dealer: str
+    underlying: str
+    expiry: datetime.date | None = None
+    forward: tuple[float, ...] = ()  # as a price, a spread or both
+    ref: tuple[float, ...] = ()
+    unit: str = ""
+
+
+@dataclass
+class _Row:
+    context: _Context
+    strike: float
+    premiums: dict[str, float | None] = field(default_factory=dict)
+
+    def band(self, side: str) -> tuple[float, float] | None:
+        top = self.premiums.get(f"{side}_ask", self.premiums.get(side))
+        return None if top is None else (self.premiums.get(f"{side}_bid", top) or 0.0, top)
+
+
+def _ladders(lines: Sequence[str]) -> Iterator[Ladder]:
+    above = ""
+    for line in lines:
+        yield Ladder(line, above)
+        above = line if re.search(r"\w", line) else above
+
+
+def is_run(lines: Sequence[str]) -> bool:
+    return any(_ladders(lines))
+
+
+def _expiry(line: str, dialect: Dialect) -> tuple[datetime.date | None, int]:
+    """Return the date after the word "expiry", or else one that falls as listed expiries do, and where it ends."""
+    label, found = re.search(r"(?i)\bexp", line), []
+    for match in _DATE.finditer(line):
+        try:
+            month = read_month(match[0], "expiry")
+            readings = {"": month} if month else read_date(match[0])
+        except InputError:
+            continue
+        for day in (day for order, day in readings.items() if order in ("", dialect.date_order or order)):
+            off = abs(day - third_wednesday(date_of(day).year, date_of(day).month))
+            follows = bool(label and 0 < match.start() - label.start() < 16)
+            if follows or off <= 2 or (label and len(readings) == 1):
+                found.append((not follows, off, day, match.end()))
+    return (date_of(min(found)[2]), min(found)[3]) if found else (None, 0)
+
+
+def _levels(match: re.Match[str] | None) -> tuple[float, ...]:
+    return tuple(float(each) for each in match.groups() if each) if match else ()
+
+
+def _updated(context: _Context, line: str, dialect: Dialect, is_new: bool) -> _Context:
+    """Take in a line that holds no quotes. `is_new` says that the context's index has had none yet."""
+    if sender := _SENDER.match(line):
+        return replace(context, dealer=sender[1].strip() or context.dealer)
+    if _ENVELOPE.match(line):
+        return context
+    if (index := index_in(line)) and str(index._replace(version=None)) != context.underlying.partition(" V")[0]:
+        context = replace(context, underlying=str(index), forward=(), ref=context.ref if is_new else ())
+    elif index and index.version:
+        context = replace(context, underlying=str(index))
+    expiry, end = _expiry(line, dialect)
+    if expiry != context.expiry and (expiry or re.match(r"(?i)\W*exp\w*\W.*\d", line)):
+        context = replace(context, expiry=expiry, forward=())
+    forward = _levels(_FORWARD.search(line) or (_BRACKETED.match(line, end) if expiry else None))
+    stated = _STATED.search(line)
+    unit = {"b": "bp", "c": "cents", "p": "points"}[stated[1][0].casefold()] if stated else context.unit
+    return replace(context, forward=forward or context.forward, ref=_levels(_REF.search(line)) or context.ref, unit=unit)
+
+
+def _looks_like_quotes(line: str) -> bool:
+    kinds = [token.kind for token in tokens_of(line.replace("|", " "))]
+    if _ENVELOPE.match(line) or _REF.search(line) or _FORWARD.search(line) or (re.fullmatch(r"\W*\+?[\d ()-]{9,}", line) and "  " not in line.strip() and "-" in line[1:] + "-" * line.lstrip().startswith("+")):
+        return False
+    figures, words = sum(kind != "blank" for kind in kinds), len(re.findall("[A-Za-z]{3,}", line))
+    return "number" in kinds + ["number"] * ("pair" in kinds) and figures >= 2 and ("pair" in kinds or figures > 2 * words)
+
+
+class _Run:
+    def __init__(self, path: str, lines: Sequence[str], dialect: Dialect) -> None:
+        self._path, self.rows, self.problems = path, dict[tuple[object, ...], _Row](), dict[int, str]()
+        context, ladder = _Context(PurePath(path).stem, dialect.underlying or ""), None
+        waiting: list[tuple[int, str, _Context]] = []
+        for number, (line, heading) in enumerate(zip(lines, _ladders(lines)), start=1):
+            line = line[:2000]
+            dated = _DATE.match(line, len(line) - len(line.lstrip(" |\t")))
+            rest = " " * dated.end() + line[dated.end() :] if dated else line
+            if not heading and _looks_like_quotes(rest) and not _BRACKETED.match(rest) and not _DATE.search(rest):
+                context = _updated(context, f"expiry {dated[0]}", dialect, False) if dated else context
+                waiting.append((number, rest, context))
+                continue
+            if heading:
+                self._read(ladder, waiting, lines)
+                ladder, waiting = heading, []
+            is_new = not waiting and not any(row.context.underlying == context.underlying for row in self.rows.values())
+            context = _updated(context, _DATE.sub("", line) if heading else line, dialect, is_new)
+        self._read(ladder, waiting, lines)
+
+    def _read(self, ladder: Ladder | None, waiting: Sequence[tuple[int, str, _Context]], lines: Sequence[str]) -> None:
+        readings = ladder.read([line for _, line, _ in waiting]) if ladder else [None] * len(waiting)
+        for (number, _, context), entries in zip(waiting, readings):
+            try:
+                if entries is None:
+                    raise InputError("it looks like a quote, but " + ("does not fit the heading above it." if ladder else "no heading with a strike and a side is above it."))
+                self._add(context, entries)
+            except InputError as error:
+                self.problems[number] = f"{self._path}, line {number}, {' '.join(lines[number - 1].split())[:80]!r}: {error}"
+
+    def _add(self, context: _Context, entries: Iterable[Entry]) -> None:
+        if not context.underlying:
+            raise InputError("no index and series are named above it: pass --underlying.")
+        changed: dict[tuple[object, ...], _Row] = {}
+        for word, strike, values in entries:
+            own, named = context, _expiry(f"expiry {word.month}", Dialect())[0]
+            if named and (not own.expiry or own.expiry.replace(day=1) != named.replace(day=1)):
+                own = replace(own, expiry=named, forward=())
+            if not own.expiry:
+                raise InputError("no expiry is given above it.")
+            key = own.dealer, own.underlying, own.expiry, strike
+            known = self.rows.get(key, _Row(own, strike))
+            row = changed.setdefault(key, replace(known, premiums=dict(known.premiums)))
+            ends = ("_bid", "_ask") if len(values) == 2 else (f"_{word.end}".replace("_mid", "").rstrip("_"),)
+            for end, value in zip(ends, values):
+                if row.premiums.setdefault(word.side + end, value) != value:
+                    raise InputError(f"the {word.side} at {strike:g} for {own.expiry} was quoted otherwise above.")
+        for row in changed.values():
+            for side in SIDES:
+                if (band := row.band(side)) and band[0] > band[1]:
+                    raise InputError(f"the {side}'s bid is above its ask.")
+        self.rows |= changed
+
+
+def import_run(path: str, content: bytes, dialect: Dialect, skip: Callable[[str], None] | None) -> Columns:
+    """Return a row for each expiry and strike, with premiums in bp."""
+    run = _Run(path, lines_of(path, content, dialect.encoding), dialect)
+    problems = [run.problems[number] for number in sorted(run.problems)]
+    if not run.rows:
+        raise FileError(*problems or [f"{path} holds no dealer's run: no quotes stand under a heading with a strike and a side."])
+    refuse_or_skip(problems, skip)
+    columns: dict[str, list[object]] = {name: [] for name in COLUMNS}
+    for (dealer, underlying), rows in group_by(run.rows.values(), lambda x: (x.context.dealer, x.context.underlying)).items():
+        for row in _in_bp(f"{path}, {underlying}", rows, dialect):
+            for name, cells in columns.items():
+                cells.append({"dealer": dealer, "underlying": underlying, **row}.get(name))
+    return {name: cells for name, cells in columns.items() if any(cell is not None for cell in cells)}
+
+
+def _in_bp(where: str, rows: Sequence[_Row], dialect: Dialect) -> Iterator[dict[str, object]]:
+    by_expiry, first = group_by(rows, lambda row: row.context.expiry), rows[0].context
+    strips = [Written(*({x.strike: band for x in each if (band := x.band(side))} for side in SIDES)) for each in by_expiry.values()]
+    priced, middle, named = rise_with_strike(strips), median(row.strike for row in rows), index_name(first.underlying)
+    usually = bool(named and FAMILIES[named.family].price_quoted) and 50 < middle < 130
+    if named and priced not in (None, usually):
+        kind = "prices" if usually else "spreads"
+        raise FileError(f"{where}: the strikes look like {kind}, but the premiums run the other way: are the sides' headings right?")
+    priced = usually if priced is None else priced
+
+    def level(what: str, written: tuple[float, ...]) -> float | None:
+        """Of a price and a spread, take the one that is of the strikes' kind."""
+        reach = 1.3 if priced else 3.0
+        fits = [each for each in written if middle / reach < each < middle * reach]
+        if written and not fits:
+            warn(f"{where}: the {what} of {written[0]:g} is not of the strikes' kind, and is not used.")
+        return min(fits, key=lambda each: abs(each / middle - 1), default=None) if len(fits) < 2 or priced else fits[0]
+
+    levels = [(level("forward", each[0].context.forward), level("reference", each[0].context.ref)) for each in by_expiry.values()]
+    strips = [Written(*strip[:2], *each) for strip, each in zip(strips, levels)]
+    stated, possible = dialect.premium_unit or first.unit, [unit for unit in ("bp", "points") if could_be(unit, strips, priced)]
+    if stated and possible and BP_PER_UNIT[stated] not in map(BP_PER_UNIT.get, possible) and not dialect.premium_unit:
+        raise FileError(f"{where}: the premiums are said to be in {stated}, but their sizes show {possible[0]}: pass --premium-unit.")
+    if not stated and len(possible) != 1:
+        raise FileError(f"{where}: neither the headings nor intrinsic value and parity settle the unit of the premiums: pass --premium-unit bp, cents or points.")
+    scale = BP_PER_UNIT[stated or possible[0]]
+    for (expiry, each), (forward, ref) in zip(by_expiry.items(), levels):
+        for row in each:
+            premiums = {name: None if value is None else round(scale * value, 8) for name, value in row.premiums.items()}
+            yield {"expiry": expiry, "strike": row.strike, "strike_type": "price" if priced else "spread", **premiums, "ref": ref, "fwd": forward}

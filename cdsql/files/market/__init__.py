@@ -1,0 +1,1 @@
+"""The market file, and the tables that it points to."""

@@ -1,0 +1,142 @@
+"""The [index.X] tables of a market file."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from cdsql.conventions import families
+from cdsql.conventions.dates import date_of, tenor_of
+from cdsql.conventions.schedule import Roll, standard_maturity
+from cdsql.conventions.units import at_most_one, exactly_one
+from cdsql.errors import InputError
+from cdsql.files.index_names import IndexName, index_name
+from cdsql.files.market.context import DEFAULT_KEYS, Context, read_default
+from cdsql.files.market.names import Row
+from cdsql.files.market.section import Section
+from cdsql.files.market.surface import read_vol
+from cdsql.files.market.underlyings import IndexMarket, NameMarket
+from cdsql.files.tables import measures
+from cdsql.files.tables.dates import one_date
+from cdsql.files.tables.spellings import squeeze
+from cdsql.market.basket import Constituent, IndexBasket
+from cdsql.market.cds import CreditIndex
+from cdsql.market.credit_curve import credit_curve
+from cdsql.market.live import today
+
+_TERMS = ("maturity", "coupon", "recovery", "names", "currency")
+_LEVELS = {"spread": measures.QUOTED_SPREAD, "price": measures.PRICE}
+_FORWARDS = ("forward_spread", "forward_price", "forward_ref")
+INDEX_KEYS = (
+    *("family", "series", "years", *_TERMS, "quoted", *_LEVELS, *_FORWARDS, "curve", "vol", "surface", "defaults"),
+    *("discount_price_strike", "includes_pending", "aliases", "constituents"),
+)
+_LEAST_TIGHT_PRICE = 75.0  # for a coupon of 100 bp, a spread of over 700 bp at five years
+
+
+def doubtful_price(index: CreditIndex, quoted: str, price: float) -> str:
+    """Object to a price that is more likely to be a spread."""
+    if quoted == "spread" and index.coupon <= 0.01 and price < _LEAST_TIGHT_PRICE:
+        return f"{index.name} is quoted in spread, and a price of {price:g} is far too low for it: is it a spread?"
+    return ""
+
+
+def index_terms(name: str, section: Section) -> tuple[CreditIndex, IndexName | None, str]:
+    """Return the index, the standard series that it is, and how it is usually quoted."""
+    terms: dict[str, Any] = {
+        "maturity": section.date("maturity"),
+        "coupon": section.number("coupon", measures.COUPON),
+        "recovery": section.number("recovery", measures.RECOVERY),
+        "names": section.count("names"),
+        "currency": section.content.get("currency"),
+    }
+    terms, quoted = {key: value for key, value in terms.items() if value is not None}, "price" if "price" in section else "spread"
+    if "family" in section:
+        section.require("series")
+        family, series, years = families.family_of(section.content["family"]), section.count("series"), section.count("years", 5)
+        usual = CreditIndex.standard(family, series, years=years, names=terms.get("names"), coupon=terms.get("coupon"))
+        terms = {key: getattr(usual, key) for key in _TERMS} | terms
+        standard: IndexName | None = IndexName(family, series, None, years)
+        quoted = "price" if families.FAMILIES[family].price_quoted else "spread"
+    else:
+        section.require(*(["family"] if "series" in section or "years" in section else ["maturity", "coupon"]))
+        standard = index_name(name)
+        standard = standard._replace(years=standard.years or 5) if standard and standard.series else None
+    defaults = [read_default(each) for each in section.tables("defaults", DEFAULT_KEYS)]
+    return CreditIndex(**terms, defaults=defaults, name=name), standard, section.word("quoted", measures.STRIKES, quoted)
+
+
+def read_index(name: str, section: Section, context: Context, rows: list[Row], names: Mapping[str, NameMarket]) -> IndexMarket:
+    index, standard, quoted = index_terms(name, section)
+    place, rates, models = f"index.{name}", context.curve(index.currency), context.models
+    given = {kind: section.number(kind, measure) for kind, measure in _LEVELS.items()}
+    kind, value = (at_most_one(**given) or ("", 0.0)) if rows else exactly_one(**given)
+    if kind == "price" and "family" in section and (doubt := doubtful_price(index, quoted, value)):
+        raise InputError(f'{doubt} If not, add quoted = "price".')
+    level: dict[str, Any] = {kind: context.live(place, kind, value)} if kind else {}
+    options = {"count_expiry_day": models.count_expiry_day, **_forwards(section, context, place, kind or quoted)}
+    spreads = context.each_live(place, "curve", section.mapping("curve", measures.SPREAD) or {})
+    if rows:
+        level = {"basket": _basket(index, rows, names, context, level, spreads)}
+    elif spreads:
+        terms = {"coupon": index.coupon, "recovery": index.recovery, "quote_recovery": index.recovery}
+        options["credit_curve"] = credit_curve(rates, spreads=spreads, currency=index.currency, roll="half-yearly", **terms)  # type: ignore[arg-type]
+    if section.flag("discount_price_strike") is False:
+        options["discount_price_strike"] = False
+    nicknames = (standard.family, *families.FAMILIES[standard.family].nicknames) if standard else ()
+    market = IndexMarket(
+        name=name,
+        currency=index.currency,
+        rates=rates,
+        vol=read_vol(section, quoted, context, place),
+        strike_type=quoted,
+        aliases=(*section.texts("aliases"), *(f"{x} {standard.series} {standard.years}Y" for x in nicknames if standard)),
+        quotes=context.quotes.setdefault(place, {}),
+        index=index,
+        standard=standard,
+        model=models.on_index,
+        rpv01=models.rpv01,
+        level=level | {"includes_pending": section.flag("includes_pending")},
+        options=options,
+    )
+    market.cds_engine()
+    return market
+
+
+def _forwards(section: Section, context: Context, place: str, kind: str) -> dict[str, Any]:
+    """Read a dealer's forwards. Their reference is `forward_ref`, or `ref` among the dates."""
+    given = at_most_one(**{key: section.content.get(key) for key in _FORWARDS[:2]})
+    if given is None:
+        if "forward_ref" in section:
+            raise InputError("forward_ref needs forward_spread or forward_price.")
+        return {}
+    key, measure = given[0], _LEVELS[given[0].removeprefix("forward_")]
+    reference, forwards = section.number("forward_ref", _LEVELS[kind]), dict[str, Any]()
+    if isinstance(given[1], dict):
+        table, dated = section.table(key), {}
+        for item in table:
+            if squeeze(item) == "ref":
+                reference = at_most_one(forward_ref=reference, ref=table.number(item, _LEVELS[kind]))[1]  # type: ignore[index]
+            elif (date := table.get(item, lambda _: one_date(item, "expiry"))) in dated:  # noqa: B023
+                raise table.error("it has the same date twice.")
+            else:
+                dated[date] = context.live(place, f"{key}.{date}", table.number(item, measure))
+        forwards[key] = dated
+    else:
+        forwards[key] = context.live(place, key, section.number(key, measure))
+    return forwards | ({} if reference is None else {"forward_ref": reference})
+
+
+def _basket(
+    index: CreditIndex, rows: list[Row], names: Mapping[str, NameMarket], context: Context, level: Mapping[str, object], curve: Mapping[str, object]
+) -> IndexBasket:
+    """Adjust the names to the index's own quote, and to any `curve` of spreads at its other tenors."""
+    if curve and "price" in level:
+        raise InputError("With constituents, give the index a price, or a spread and any curve.")
+    quotes = {date_of(standard_maturity(today.day(), tenor_of(x, or_date=True), Roll.HALF_YEARLY)): q for x, q in curve.items()}
+    quotes |= {index.maturity.to_date(): quote for quote in level.values()}
+    members = [
+        Constituent(row.member.name, names[row.member.name].credit_curve, names[row.member.name].recovery, row.member.weight)
+        for row in rows
+        if row.member.name in names
+    ]
+    keyword: dict[str, Any] = {"prices" if "price" in level else "spreads": quotes or None}
+    return IndexBasket(index, members, context.curve(index.currency), **keyword)

@@ -1,0 +1,1 @@
+"""Files of option premiums and vols."""

@@ -1,0 +1,162 @@
+"""Reading a trade file into a book."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from cdsql.conventions.dates import date_of
+from cdsql.errors import InputError
+from cdsql.files.columns import DETAIL_FALLBACKS, DETAILS, EXPIRY, UNDERLYING
+from cdsql.files.imports.trades import imported_if_xml
+from cdsql.files.market.underlyings import MarketFile
+from cdsql.files.tables.dialect import DETECT, Dialect
+from cdsql.files.tables.header import Layout
+from cdsql.files.tables.sources import Source
+from cdsql.files.tables.table import Table
+from cdsql.files.trades.contracts import Shared, recipe
+from cdsql.files.trades.extras import account_for_others
+from cdsql.files.trades.sizes import premiums, split_straddles
+from cdsql.files.trades.terms import Terms, read_terms
+from cdsql.formulas.numerics.arrays import Floats, Labels, Mask, Positions
+from cdsql.formulas.numerics.groups import factorise, grouped
+from cdsql.risk.block import Block
+from cdsql.risk.book import Book, book_of
+from cdsql.risk.columns import block_of_rows
+from cdsql.risk.holdings import Holdings
+from cdsql.risk.terms import PREMIUM, RESERVED, TRADE_DATE, as_labels
+
+LAYOUT = Layout(
+    {
+        "id": ("trade id", "trade", "deal id", "deal", "ref", "trade ref"),
+        "underlying": UNDERLYING,
+        "product": ("product type",),
+        "type": ("option type", "payer/receiver", "pay/rec", "put/call", "call/put"),
+        "expiry": EXPIRY,
+        "strike": (),
+        "strike_type": (),
+        "notional": ("nominal", "size", "amount"),
+        "side": ("buy/sell", "buy or sell", "b/s", "direction", "long/short", "position"),
+        "vol": ("volatility", "implied vol", "implied volatility"),
+        "trade_date": (),
+        "maturity": ("maturity date",),
+        "currency": ("ccy",),
+        "upfront": ("strike upfront",),
+        **dict.fromkeys(("coupon", "strike_rpv01", "pay_at", "premium", "start", "effective", "schedule"), ()),
+        **dict.fromkeys(("knockout", "underlying_type"), ()),
+        **DETAILS,
+    },
+    required=("underlying", "notional"),
+    key="underlying",
+    fallbacks={
+        **DETAIL_FALLBACKS,
+        "id": ("trade no", "trade number", "trade reference", "deal no", "deal number", "ticket", "position id"),
+        "type": ("p/r", "pay/receive", "payer or receiver", "opt type", "receiver/payer", "rec/pay"),
+        "notional": ("notional amount", "original notional", "face", "face amount", "quantity", "qty", "ntl"),
+        "trade_date": ("trade dt", "deal date", "traded", "traded on", "execution date"),
+        "maturity": ("scheduled termination date", "index maturity", "underlying maturity", "swap maturity", "cds maturity", "mat date"),
+        "currency": ("notional ccy", "notional currency", "trade currency", "trade ccy", "curr", "crncy"),
+        "coupon": ("fixed coupon", "running coupon", "index coupon", "cpn"),
+        "premium": ("premium paid", "premium amount", "option premium", "prem", "upfront amount"),
+        "effective": ("effective date", "start date", "protection start", "forward start"),
+        "knockout": ("ko", "knocks out"),
+    },
+)
+
+
+def read_trades(
+    path: Source, market: MarketFile, dialect: Dialect = DETECT, *, skip: Callable[[str], None] | None = None
+) -> Book:
+    """Read trades into a `Book`. A `FileError` lists every row that cannot be read or valued.
+
+    Parameters
+    ----------
+    path : path, open file or DataFrame
+        A table (CSV, TSV or xlsx), FpML or ORE XML, or a folder of XML files.
+    market : MarketFile
+        From `read_market`. The book's engines are on it.
+    dialect : Dialect, optional
+        What the file does not say itself.
+    skip : function, optional
+        It is called with the message of each bad row, and the book holds the others.
+    """
+    return checked_trades(path, market, dialect, skip)
+
+
+def checked_trades(
+    source: Source,
+    market: MarketFile,
+    dialect: Dialect,
+    skip: Callable[[str], None] | None,
+    figures: Sequence[str] = (),
+    progress: Callable[[int, int], None] | None = None,
+) -> Book:
+    """Read trades, counting as bad any row that has no value or lacks one of these Greeks."""
+    source, dialect = imported_if_xml(source, market.dialect(dialect), skip)
+    table = Table(source, LAYOUT, dialect)
+    if "id" not in table.cells:
+        table.put("id", [f"row {row}" for row in table.rows])
+    checked = account_for_others(table)
+    if not len(table):
+        return Book()
+    legs = split_straddles(table)
+    ids, terms = _read_ids(table), read_terms(table, market)
+    holdings = Holdings(ids, _blocks(table, terms, market), {}, _tags(table, terms, legs), frozenset([market.date.serialNumber()]))
+    table.note_others([other for other in table.others if other not in checked], "did not affect the value, and are kept as tags")
+    for figure, outcome in holdings.figures("npv", *figures, "vol", progress=progress).items():
+        for row, cause in outcome.failures.items():
+            table.fault(row, cause if figure == "npv" else f"it has no {figure}: {cause}")
+    table.finish(skip)
+    return book_of(holdings if table.sound().all() else holdings.only(table.sound()))
+
+
+def _blocks(table: Table, terms: Terms, market: MarketFile) -> list[Block]:
+    sound = np.flatnonzero(table.sound())
+    blocks: list[Block] = []
+    for group in grouped([_codes(column)[sound] for column in terms.shared], sound.size):
+        rows = sound[group]
+        shared = Shared(*(column[rows[:1]].tolist()[0] for column in terms.shared))
+        try:
+            kind, arguments, used = recipe(shared, market.underlyings[shared.underlying])
+        except InputError as error:
+            table.fault(rows, str(error))
+            continue
+        found, failures = block_of_rows(kind, arguments, rows, terms.signs[rows], {x: terms.amounts[x][rows] for x in used})
+        blocks += found
+        for row, cause in failures.items():
+            table.fault(row, cause)
+    return blocks
+
+
+def _codes(column: Floats) -> Positions:
+    if (column == column[0]).all():
+        return np.zeros(column.size, np.intp)
+    return factorise(column)[0]
+
+
+def _tags(table: Table, terms: Terms, legs: Mask) -> dict[str, Labels]:
+    paid, tags = premiums(table, terms.amounts["notional"], terms.is_cds, legs), {}
+    for other in table.others:
+        name = f"{other} (as written)" if other in (*RESERVED, PREMIUM, TRADE_DATE) else other
+        tags[name] = as_labels([cell.strip() or None for cell in table.cells[other]])
+    if terms.trade_days.any():
+        codes, days = factorise(terms.trade_days)
+        tags[TRADE_DATE] = as_labels([date_of(day) if day else None for day in days])[codes]
+    return tags if paid is None else tags | {PREMIUM: paid}
+
+
+def _read_ids(table: Table) -> list[str]:
+    ids = list(map(str.strip, table.cells["id"]))
+    distinct = set(ids)
+    if "" in distinct:
+        table.require("id", np.array([not trade for trade in ids]), "an id")
+    if len(distinct) < len(ids):
+        counts = Counter(ids)
+        rows: dict[str, list[int]] = {}
+        for i, trade in enumerate(ids):
+            if counts[trade] > 1:
+                rows.setdefault(trade, []).append(i)
+        for twins in rows.values():
+            listed = ", ".join(str(table.rows[i]) for i in twins[:5]) + ", …" * (len(twins) > 5)
+            table.fault(twins, f"this id is a duplicate, in rows {listed}: give each trade its own.", "id")
+    return ids

@@ -1,0 +1,79 @@
+"""Writing a book as a trade file."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from cdsql.conventions.dates import date_of
+from cdsql.conventions.display import Columns
+from cdsql.errors import InputError
+from cdsql.files.output import write_table
+from cdsql.files.tables import measures
+from cdsql.files.tables.text import FilePath
+from cdsql.formulas.numerics.arrays import Floats
+from cdsql.instruments.position import CdsPosition
+from cdsql.risk.block import Block
+from cdsql.risk.book import Book, holdings_of
+from cdsql.risk.terms import TERMS, TRADE_DATE, labels
+from cdsql.valuation.name_contract import NameContract, RecoveryContract
+from cdsql.valuation.pricer import LiveVol
+
+_STRIKES = measures.STRIKES | {"recovery": measures.RECOVERY_STRIKE}
+
+
+def write_trades(book: Book, path: FilePath, *, inputs: Iterable[FilePath] = ()) -> None:
+    """Write a book, with its tags, as a trade file that `read_trades` reads back.
+
+    Parameters
+    ----------
+    book : Book
+        Each underlying needs a name, by which a market file can know it.
+    path : path
+        A .csv or .xlsx file.
+    inputs : list of path, optional
+        Files that must not be overwritten.
+    """
+    write_table(trade_columns(book), path, inputs=inputs)
+
+
+def trade_columns(book: Book) -> Columns:
+    holdings = holdings_of(book)
+    columns = {name: labels(holdings, name) for name in ("id", *TERMS)}
+    if None in columns["underlying"]:
+        raise InputError(f"Trade {columns['id'][list(columns['underlying']).index(None)]} is on an underlying with no name.")
+    columns["strike"] = np.array([k if k is None else _STRIKES[kind].written(k) for k, kind in zip(columns["strike"], columns["strike_type"])], object)
+    columns["strike_type"][columns["strike_type"] == "recovery"] = None
+    columns["notional"] = holdings.spread_over(lambda block: block.notionals)
+    for block in holdings.blocks():
+        for name, values in _own_terms(block, bool(holdings.days)).items():
+            columns.setdefault(name, np.full(len(book), None))[block.positions] = values
+    for name, tag in holdings.tags.items():
+        columns[name] = np.where(tag.astype(bool), tag, columns[name]) if name in columns else tag
+    return {name: column.tolist() for name, column in columns.items()}
+
+
+def _own_terms(block: Block, is_from_files: bool) -> dict[str, Floats]:
+    """A flat vol that came from a market file stays there."""
+    contract, periods, terms = block.contract, block.contract.periods, dict[str, Floats]()
+    vols, own = block.own_vols, block.pricer and block.pricer.vol
+    if vols is None and not is_from_files and own is not None and not isinstance(own, LiveVol):
+        vols = np.broadcast_to(block.batch().vols(), block.positions.shape)
+    if vols is not None:
+        terms["vol"] = np.array([measures.VOL.written(vol) for vol in vols.tolist()], object)
+    if traded := getattr(block.sample, TRADE_DATE, None):
+        terms[TRADE_DATE] = traded.to_date()
+    if isinstance(block.sample, CdsPosition):
+        terms["coupon"] = measures.COUPON.written(contract.reference.coupon)
+    if isinstance(contract, NameContract):
+        terms["upfront"] = [measures.UPFRONT.written(upfront) for upfront in block.terms.upfront.tolist()]
+        terms["coupon"] = None if contract.coupon is None else measures.COUPON.written(contract.coupon)
+        terms["strike_rpv01"] = "spot" if contract.strike_at_spot else None
+    if isinstance(contract, RecoveryContract):
+        terms["pay_at"] = "default" if contract.pay_at_default else "maturity"
+    if periods.boundaries:
+        if periods.boundaries[-1] != periods.maturity + 1:
+            raise InputError("A trade file's schedule includes its last day, and that of a swap from QuantLib does not.")
+        terms["schedule"] = " ".join(str(date_of(day)) for day in (*periods.boundaries[:-1], periods.maturity))
+    elif periods.start:
+        terms["start"] = date_of(periods.start)
+    return terms
