@@ -1,25 +1,34 @@
 """Pictures of volatility and of scenarios. They need the `plot` extra, and return matplotlib figures."""
 
-from collections.abc import Mapping
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cdsql.calibration.distribution import implied_distribution
 from cdsql.conventions.dates import Date, by_day, date_of
+from cdsql.conventions.display import printable, scale_for
+from cdsql.engines.index import IndexOptionEngine
+from cdsql.engines.single_name import CdsOptionEngine
 from cdsql.errors import Error, InputError
-from cdsql.formulas.slices.base import Terms
+from cdsql.formulas.numerics.arrays import Array, Floats
 from cdsql.market.cds import StandardCds
 from cdsql.risk.scenario import MOVES
 from cdsql.risk.scenario_results import ScenarioResults
-from cdsql.valuation.engine import pricer_of, struck_today
+from cdsql.valuation.engine import vols_today
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 __all__ = ["heat_map", "volatility_figure"]
 
 _MOST_LABELLED_CELLS = 150
 
 
-def _figure(width: float, height: float) -> Any:
+def _figure(width: float, height: float) -> Figure:
     try:
         from matplotlib.figure import Figure
     except ImportError:
@@ -28,9 +37,24 @@ def _figure(width: float, height: float) -> Any:
 
 
 def volatility_figure(
-    engine: Any, underlying: StandardCds, strikes: Mapping[Date, Any], strike_type: str = "spread"
-) -> Any:
-    """Draw an engine's smiles, surface and implied densities, around the `strikes` of each expiry."""
+    engine: IndexOptionEngine | CdsOptionEngine,
+    underlying: StandardCds,
+    strikes: Mapping[Date, Iterable[float]],
+    strike_type: str = "spread",
+) -> Figure:
+    """Draw an engine's smiles, surface and implied densities.
+
+    Parameters
+    ----------
+    engine : option engine
+        Its model, market and vols.
+    underlying : CreditIndex or StandardCds
+        What the options are on.
+    strikes : mapping
+        The strikes to mark, by expiry.
+    strike_type : {"spread", "price"}, default "spread"
+        Whether they are decimals or points.
+    """
     figure = _figure(14, 4.2)
     smile, surface, density = figure.subplots(1, 3)
     from matplotlib import colormaps
@@ -41,9 +65,8 @@ def volatility_figure(
     grid = np.linspace(max(every.min() - margin, 0.6 * every.min()), every.max() + margin, 200)
     scale, label = (1, "strike (price)") if priced else (1e4, "strike (bp)")
 
-    def vols(day: int, at: Any) -> Any:
-        batch = pricer_of(engine).batch(struck_today(engine, underlying, day, priced), Terms(1.0, at))
-        return 100 * np.broadcast_to(batch.vols(), at.shape)
+    def vols(day: int, at: Array) -> Array:
+        return 100 * vols_today(engine, underlying, day, priced, at)
 
     for (day, row), colour in zip(marked.items(), colormaps["viridis"](np.linspace(0.0, 0.85, len(marked)))):
         smile.plot(scale * grid, vols(day, grid), color=colour, label=str(date_of(day)))
@@ -65,37 +88,54 @@ def volatility_figure(
     surface.set_yticks(ticks, [str(date_of(day)) for day in marked])
     surface.set(title="Surface", xlabel=label)
     figure.colorbar(image, label="volatility (%)")
-    figure.suptitle(f"{underlying.name or 'Options'} under {type(engine).__name__}")
+    figure.suptitle(f"{printable((underlying.name or 'Options')[:80])} under {type(engine).__name__}", parse_math=False)
     return figure
 
 
-def heat_map(results: ScenarioResults) -> Any:
-    """Draw total P&L over a grid of two kinds of move, one panel a currency. Any other set is drawn as a histogram."""
+def heat_map(results: ScenarioResults, confidence: float | None = 0.99) -> Figure:
+    """Draw total P&L, one panel a currency: as a heat map of a grid of one or two kinds of move, or else a histogram.
+
+    Parameters
+    ----------
+    results : ScenarioResults
+        From `run_scenarios`.
+    confidence : float or None, default 0.99
+        That of the VaR which is marked on a histogram, if there are enough scenarios to have one.
+    """
     if not results.currencies:
         raise InputError("The book is empty, so there is nothing to draw.")
     moves = {name: [getattr(scenario, name) for scenario in results.scenarios] for name in (*MOVES, "defaults")}
     moves = {name: values for name, values in moves.items() if any(value != values[0] for value in values)}
     plain = not any(isinstance(value, dict) for values in moves.values() for value in values)
     levels = {name: sorted(set(values)) for name, values in moves.items()} if plain else {}
-    is_grid = len(levels) in (1, 2) and np.prod([len(each) for each in levels.values()]) == len(
-        set(zip(*moves.values()))
-    )
+    size = np.prod([len(each) for each in levels.values()])
+    is_grid = len(levels) in (1, 2) and size == len(set(zip(*moves.values())))
+
     figure = _figure(7.5 * len(results.currencies), 4.6)
     for currency, axes in zip(results.currencies, figure.subplots(1, len(results.currencies), squeeze=False)[0]):
         total = results.total(currency)
-        unit, words = next(
-            pair for pair in ((1e6, " m"), (1e3, " k"), (1.0, "")) if np.abs(total).max() >= 5 * pair[0] or pair[0] == 1
-        )
-        axes.set_title(f"P&L ({currency}{words})")
+        unit, suffix = scale_for(float(np.abs(total).max()))
+        title = f"P&L ({currency} {suffix}".strip() + ")"
+        axes.set_title(title)
         if is_grid:
             _draw_grid(figure, axes, total / unit, moves, levels)
-        else:
-            axes.hist(total / unit, bins="auto")
-            axes.set(xlabel=f"P&L ({currency}{words})", ylabel="scenarios")
+            continue
+        axes.hist(total / unit, bins="auto" if total.size < 10_000 else 100)
+        axes.set(xlabel=title, ylabel="scenarios")
+        if confidence and round(total.size * (1 - confidence), 9) >= 1:
+            loss = results.valueAtRisk(confidence, currency)
+            axes.axvline(-loss / unit, color="firebrick", label=f"{100 * confidence:g}% VaR: {loss:,.0f}")
+            axes.legend()
     return figure
 
 
-def _draw_grid(figure: Any, axes: Any, total: Any, moves: dict[str, list[Any]], levels: dict[str, list[Any]]) -> None:
+def _draw_grid(
+    figure: Figure,
+    axes: Axes,
+    total: Array,
+    moves: Mapping[str, Sequence[Floats]],
+    levels: Mapping[str, Sequence[Floats]],
+) -> None:
     cells = np.zeros([len(each) for each in levels.values()])
     cells[tuple([levels[name].index(value) for value in values] for name, values in moves.items())] = total
     cells, reach = np.atleast_2d(cells.T), np.abs(total).max() or 1.0

@@ -6,16 +6,17 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import QuantLib as ql
 
 from cdsql import __version__
-from cdsql.cli import convert, demo, exercise, history, price, risk, run, scenarios, vols
+from cdsql.cli import convert, demo, exercise, explain, history, import_, price, report, risk, run, scenarios, vols
 from cdsql.cli.job import Job
+from cdsql.cli.progress import Progress
+from cdsql.conventions.display import printable
 from cdsql.errors import BookError, Error, FileError
 
-_COMMANDS: tuple[Any, ...] = (price, risk, exercise, history, scenarios, vols, run, convert, demo)
+_COMMANDS = price, risk, explain, report, exercise, history, scenarios, vols, run, convert, import_, demo
 FAILED, INCOMPLETE, INTERRUPTED = 1, 3, 130
 
 
@@ -24,7 +25,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"cdsql {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for module in _COMMANDS:
-        name = module.__name__.rpartition(".")[2]
+        name = module.__name__.rpartition(".")[2].rstrip("_")
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
         module.add_arguments(command)
         command.set_defaults(command=module.execute)
@@ -33,35 +34,38 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code: 0, 1 for an error, or 3 if `--keep-going` left rows out."""
-    options = build_parser().parse_args(arguments)
+    options, progress = build_parser().parse_args(arguments), Progress()
     try:
-        with _own_settings(), _plain_warnings():
-            job = Job(options)
+        with _own_settings(), _plain_warnings(progress), progress.watching():
+            job = Job(options, progress)
             options.command(job)
             sys.stdout.flush()
-    except Error as error:
-        print(f"cdsql: {_in_full(error)}", file=sys.stderr)
-        return FAILED
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
-    except OSError as error:
-        print(f"cdsql: {error}", file=sys.stderr)
+    except (Error, OSError, MemoryError) as error:
+        _complain(*_in_full(error))
         return FAILED
     except KeyboardInterrupt:
         return INTERRUPTED
     if job.left_out:
-        print("\n  ".join(["cdsql: left out, and not in any total:", *job.left_out]), file=sys.stderr)
+        _complain("left out, and not in any total:", *dict.fromkeys(job.left_out))
     return INCOMPLETE if job.left_out else 0
 
 
-def _in_full(error: Error) -> str:
+def _complain(*lines: str) -> None:
+    print("cdsql: " + "\n  ".join(map(printable, lines)), file=sys.stderr)
+
+
+def _in_full(error: Exception) -> list[str]:
     """List every problem, where the exception's own text stops after the first few."""
     if isinstance(error, BookError):
         error = FileError(*(f"trade {trade}: {cause}" for trade, cause in error.failures.items()))
-    if isinstance(error, FileError) and len(error.problems) > 1:
-        return "\n  ".join([f"{len(error.problems):,} problems:", *error.problems])
-    return str(error)
+    if isinstance(error, FileError):
+        return [f"{len(error.problems):,} problems:"] * (len(error.problems) > 1) + list(error.problems)
+    if isinstance(error, MemoryError):
+        return ["There is not enough memory: split the book, or use fewer scenarios."]
+    return str(error).split("\n  ")
 
 
 @contextmanager
@@ -77,8 +81,8 @@ def _own_settings() -> Iterator[None]:
 
 
 @contextmanager
-def _plain_warnings() -> Iterator[None]:
+def _plain_warnings(progress: Progress) -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
-        warnings.showwarning = lambda message, *_, **__: print(f"cdsql: note: {message}", file=sys.stderr)
+        warnings.showwarning = lambda message, *_, **__: progress.say(f"note: {message}")
         yield

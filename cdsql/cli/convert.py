@@ -4,12 +4,14 @@ import argparse
 
 import numpy as np
 
-from cdsql.cli.job import Job, add_market, add_output, typed
+from cdsql.cli.flags import add_market, add_output, typed
+from cdsql.cli.job import Job
 from cdsql.errors import InputError
+from cdsql.files.market.underlyings import RPV01S, IndexMarket
 from cdsql.files.tables import measures
 from cdsql.files.tables.dates import one_date
 from cdsql.files.tables.numbers import one_number
-from cdsql.files.underlyings import RPV01S, IndexMarket
+from cdsql.formulas.numerics.arrays import Floats
 from cdsql.formulas.slices.index import price_of_upfront, upfront_of_price
 from cdsql.market.cds import StandardCds
 
@@ -31,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _contract(job: Job) -> StandardCds:
     names = ("maturity", "coupon", "recovery", "currency")
-    terms = {}
+    terms: dict[str, Floats] = {}
     if job.options.underlying:
         market = job.market[job.options.underlying]
         if isinstance(market, IndexMarket):
@@ -56,12 +58,14 @@ def execute(job: Job) -> None:
         upfronts = np.array(options.upfront) if options.upfront else upfront_of_price(np.array(options.price))
         spreads = cds.quotedSpread(upfronts, rates, rpv01=rpv01)
     job.emit(
-        levels={
-            "spread_bp": 1e4 * spreads,
-            "upfront_pct": 100 * upfronts,
-            "price": price_of_upfront(upfronts),
-            "rpv01": cds.rpv01(spreads, rates, rpv01=rpv01),
-            "accrued_pct": np.full(spreads.size, 100 * cds.accrued()),
-            "cash_pct": 100 * (upfronts - cds.accrued()),
+        {
+            "levels": {
+                "spread_bp": 1e4 * spreads,
+                "upfront_pct": 100 * upfronts,
+                "price": price_of_upfront(upfronts),
+                "rpv01": cds.rpv01(spreads, rates, rpv01=rpv01),
+                "accrued_pct": np.full(spreads.size, 100 * cds.accrued()),
+                "cash_pct": 100 * (upfronts - cds.accrued()),
+            }
         }
     )

@@ -1,16 +1,18 @@
 """Price the 50 strikes of the paper's Table 1, both sides, beside its published premiums."""
 
 import argparse
+import shlex
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from cdsql.cli.job import Job, add_output
+from cdsql.cli.flags import add_output
+from cdsql.cli.job import Job
 from cdsql.cli.table_1 import EXPIRY, MARKET, MISPRINT, TABLE
 from cdsql.errors import FileError
 from cdsql.files import read_market, read_trades
-from cdsql.files.surface import surface_toml
+from cdsql.files.market.surface import surface_toml
 from cdsql.market.surface import CreditVolSurface
 
 _SIDES = ("payer", "receiver")
@@ -68,7 +70,8 @@ def execute(job: Job) -> None:
         folder = Path(job.options.write)
         _write(job, folder)
         print(f"Wrote trades.csv, quotes.csv and market.toml in {folder}. Try:")
-        print(f"  cdsql price {folder / 'trades.csv'} --market {folder / 'market.toml'} --rpv01 pade")
+        files = shlex.join([str(folder / "trades.csv"), "--market", str(folder / "market.toml"), "--rpv01", "pade"])
+        print(f"  cdsql price {files}\n  cdsql report {files} --output report.html")
         return
     with tempfile.TemporaryDirectory() as scratch:
         _write(job, Path(scratch))
@@ -77,16 +80,18 @@ def execute(job: Job) -> None:
     published, premiums = np.array([float(premium) for _, premium in _trades().values()]), 1e4 * book.premiums()
     differences, columns = premiums - published, book.columns()
     job.emit(
-        trades={
-            **{name: columns[name] for name in ("id", "currency", "npv")},
-            "premium_bp": premiums,
-            "published_bp": published,
-            "difference_bp": differences,
-            "note": ["misprinted in the paper" if trade == MISPRINT else None for trade in book.ids],
+        {
+            "trades": {
+                **{name: columns[name] for name in ("id", "currency", "npv")},
+                "premium_bp": premiums,
+                "published_bp": published,
+                "difference_bp": differences,
+                "note": ["misprinted in the paper" if trade == MISPRINT else None for trade in book.ids],
+            }
         }
     )
     if job.is_for_reading and not job.options.output:
         worst = np.abs(np.delete(differences, book.ids.index(MISPRINT))).max()
-        print(
-            f"\nThe largest difference, the misprint aside, is {worst:.2f} bp. The set-up is in: cdsql demo --write DIR"
-        )
+        print(f"\nThe largest difference, the misprint aside, is {worst:.2f} bp. For these files and a report on them:")
+        print("  cdsql demo --write paper")
+        print("  cdsql report paper/trades.csv --market paper/market.toml --rpv01 pade --output report.html")

@@ -1,51 +1,37 @@
-"""Run each trade through dated levels, and explain its P&L."""
+"""Run each trade through dated levels, which move the market's own curves and vols, and explain its P&L."""
 
 import argparse
-from dataclasses import fields
-from functools import partial
-from typing import Any
 
-from cdsql.cli.job import Job, add_book, add_output, columns_of
-from cdsql.conventions.dates import date_of
-from cdsql.errors import InputError
-from cdsql.files.history import Levels, read_history
-from cdsql.instruments.instrument import Instrument
-from cdsql.instruments.option import Option
-from cdsql.risk.history import History, history
+from cdsql.cli.flags import add_book, add_output
+from cdsql.cli.job import Job
+from cdsql.errors import warn
+from cdsql.files.tables.spellings import listing
+from cdsql.risk.book import holdings_of
+from cdsql.risk.history import book_history, series_of
+from cdsql.risk.replay import Series
+
+_SHOWN = {"spread": ("spread_bp", 1e4), "upfront": ("upfront_pct", 100)}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_book(parser)
     parser.add_argument("--history", required=True, metavar="FILE", help="dated levels (CSV, TSV or xlsx)")
-    add_output(parser)
+    add_output(parser, "history", "totals")
 
 
 def execute(job: Job) -> None:
-    book, found = job.book(), read_history(job.options.history, job.market, job.dialect, skip=job.skip)
-    trades = dict(zip(book.ids, book.instruments()))
-    runs = job.attempt({trade: partial(_run, instrument, found) for trade, instrument in trades.items()})
-    rows = (
-        (trade, trades[trade].currency, date, 1e4 * spread, rpv01, 100 * upfront, *amounts)
-        for trade, run in runs.items()
-        for date, spread, rpv01, upfront, *amounts in zip(*run.columns().values())
-    )
-    amounts = " ".join(field.name for field in fields(History)[4:])
-    job.emit(history=columns_of(f"id currency date spread_bp rpv01 upfront_pct {amounts}", rows))
-
-
-def _run(instrument: Instrument, found: dict[str, Levels]) -> History:
-    """Use the dates of the file up to the trade's last day."""
-    name, last = instrument._contract.name, date_of(instrument._contract.last_day)
-    if name not in found:
-        raise InputError(f"the history file has no levels of {name}.")
-    levels = found[name]
-    dated = {date: level for date, level in (levels.spreads or levels.prices).items() if date <= last}
-    if not dated:
-        raise InputError(f"the history of {name} starts after the trade's last day, {last}.")
-    series: dict[str, Any] = {"spreads" if levels.spreads else "prices": dated}
-    return history(
-        instrument,
-        **series,
-        rates=levels.curves(),
-        vols=levels.vols or None if isinstance(instrument, Option) else None,
-    )
+    book = job.book()
+    found: dict[str | None, Series] = {
+        name: series_of(
+            {"spreads": x.spreads or None, "prices": x.prices or None}, x.rates or None, x.vols or None, True
+        )
+        for name, x in job.history.items()
+    }
+    if by_tenor := [name for name, levels in job.history.items() if levels.by_tenor]:
+        warn(f"One tenor of each series moves the whole curve or surface, for {listing(by_tenor)}: 5Y, or 3M of vols.")
+    steps = job.progress.stage("running the history")
+    run = job.on_sound_trades(lambda sound: book_history(holdings_of(sound), found, steps), book)
+    columns = {
+        _SHOWN[k][0] if k in _SHOWN else k: _SHOWN[k][1] * x if k in _SHOWN else x for k, x in run.columns().items()
+    }
+    job.emit({"history": columns}, {"totals": run.totals})

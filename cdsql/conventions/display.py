@@ -9,7 +9,19 @@ from typing import Any, TypeAlias
 Columns: TypeAlias = Mapping[str, Any]  # lists, arrays or pandas columns, by heading
 
 _MOST_NOTEBOOK_ROWS = 60
-_IN_CURRENCY = ("npv", "vega", "theta", "volatility_decay", "carry", "cs01", "ir01", "recovery01", "jump_to_default")
+_IN_CURRENCY = (
+    "npv",
+    "vega",
+    "theta",
+    "volatility_decay",
+    "carry",
+    "cs01",
+    "ir01",
+    "recovery01",
+    "jump_to_default",
+    "cash",
+    "residual",
+)
 
 
 def printable(text: str) -> str:
@@ -22,6 +34,13 @@ def places_for(name: str, values: Iterable[object]) -> int:
     if name.endswith("notional") and largest >= 1000:
         return 0
     return 2 if largest >= 100 or name.endswith(("_bp", "vol_pct", "pnl")) or name in _IN_CURRENCY else 4
+
+
+def scale_for(largest: float) -> tuple[float, str]:
+    """Choose the unit in which a picture shows amounts up to this size."""
+    return next(
+        ((unit, word) for unit, word in ((1e9, "bn"), (1e6, "m"), (1e3, "k")) if largest >= 5 * unit), (1.0, "")
+    )
 
 
 def cell(value: object, places: int) -> str:

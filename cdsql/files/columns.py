@@ -69,14 +69,22 @@ def read_underlyings(table: Table, market: MarketFile, unknown_is_fault: bool = 
         key = market.find(cell, series, years) or (red and (market.find(red) or market.find(red[:6])))
         if not key:
             if unknown_is_fault or not cell:
-                table.fault(rows, market.lacks(cell) if cell else "an index or name of the market file is needed here.", "underlying")
+                table.fault(
+                    rows,
+                    market.lacks(cell) if cell else "an index or name of the market file is needed here.",
+                    "underlying",
+                )
             continue
         names[rows], found, written = key, market.underlyings[key], index_name(cell)
         if isinstance(found, IndexMarket):
             versions[rows] = _checked_version(table, rows, found, version, written.version if written else None)
-            for name, given, own in zip(("series", "tenor"), (series, years), found.standard[1::2] if found.standard else ()):
+            for name, given, own in zip(
+                ("series", "tenor"), (series, years), found.standard[1::2] if found.standard else ()
+            ):
                 if given not in (None, own):
-                    table.fault(rows, f"{key} is of {name} {own}{'Y' * (name == 'tenor')}, so this is another index.", name)
+                    table.fault(
+                        rows, f"{key} is of {name} {own}{'Y' * (name == 'tenor')}, so this is another index.", name
+                    )
     return Found(names, versions)
 
 
@@ -101,14 +109,19 @@ def note_unknown(table: Table, names: Labels) -> Mask:
 
 def read_strikes(table: Table, numbers: Numbers, market: MarketFile, names: Labels, where: Mask) -> tuple[Array, Mask]:
     """Return option strikes, and which are prices. A strike is quoted as its index is, unless its row says not."""
-    stated, written = table.words("strike_type", {"spread": "spread", "price": "price"}, where), numbers.written("strike")
+    stated, written = (
+        table.words("strike_type", {"spread": "spread", "price": "price"}, where),
+        numbers.written("strike"),
+    )
     usually = among(names, [name for name, each in market.underlyings.items() if each.strike_type == "price"])
     priced = np.where(stated == "", usually & (written.units != "bp"), stated == "price")
     heading = table.headings.get("strike")
     if heading and (heading.unit == "bp" or heading.stem == "strikespread"):
         bare = np.array([not cell.rstrip()[-1:].isalpha() for cell in table.cells["strike"]])
         plausible = (written.values > _PLAUSIBLE_PRICES[0]) & (written.values < _PLAUSIBLE_PRICES[1])
-        cause = "this index is struck in price, and so this looks to be, but the heading says a spread: give a strike_type."
+        cause = (
+            "this index is struck in price, and so this looks to be, but the heading says a spread: give a strike_type."
+        )
         table.fault(where & usually & (stated == "") & bare & plausible, cause, "strike")
         priced &= (stated != "") | (heading.stem != "strikespread")
         if heading.unit == "bp":  # a heading's unit is for the rows that it can apply to

@@ -25,13 +25,26 @@ from cdsql.market.rates import YieldCurve, flat_curve
 
 _MEASURES = {"spread": measures.QUOTED_SPREAD, "price": measures.PRICE, "vol": measures.VOL, "rate": measures.RATE}
 _LAYOUT = Layout(
-    {"date": ("as of", "as of date"), "underlying": UNDERLYING, "spread": (), "price": (), "vol": ("volatility",), "rate": (), **DETAILS},
+    {
+        "date": ("as of", "as of date"),
+        "underlying": UNDERLYING,
+        "spread": (),
+        "price": (),
+        "vol": ("volatility",),
+        "rate": (),
+        **DETAILS,
+    },
     required=("date",),
     key="date",
-    fallbacks={**{name: DETAIL_FALLBACKS[name] for name in ("underlying", *DETAILS)}, "date": ("dates", "day", "cob", "cob date", "business date")},
+    fallbacks={
+        **{name: DETAIL_FALLBACKS[name] for name in ("underlying", *DETAILS)},
+        "date": ("dates", "day", "cob", "cob date", "business date"),
+    },
 )
 _KIND, _TENOR = r"(?:(spread|price|vol|rate)(?:s|atility)?)", r"(\d{1,2}[dwmy])"
-_SUFFIX = re.compile(rf"(?i)(.*?)[ _.]*(?:{_KIND}[ _.]*{_TENOR}?|(?<![^ _.]){_TENOR}[ _.]*{_KIND}?)(?: ?\((?:bps?|%)\))?")
+_SUFFIX = re.compile(
+    rf"(?i)(.*?)[ _.]*(?:{_KIND}[ _.]*{_TENOR}?|(?<![^ _.]){_TENOR}[ _.]*{_KIND}?)(?: ?\((?:bps?|%)\))?"
+)
 _TYPICAL = {"spread": "5Y", "rate": "5Y", "vol": "3M"}
 
 Series = dict[datetime.date, float]
@@ -94,12 +107,18 @@ def read_history(
     chosen = [run for name, own in by_name.items() for run in _one_kind_of_level(table, numbers, market, name, own)]
     values = _values(table, numbers, chosen, market)
     for run in chosen:
-        table.require(run.column, run.rows & ~numbers.written(run.column).given, f"on every date of {run.name}, a {run.kind}")
+        table.require(
+            run.column, run.rows & ~numbers.written(run.column).given, f"on every date of {run.name}, a {run.kind}"
+        )
         rows = np.flatnonzero(run.rows & (days > 0))
         order = rows[np.argsort(days[rows], kind="stable")]
         for at in np.flatnonzero(np.diff(days[order]) == 0).tolist():
             first, second = order[at : at + 2].tolist()
-            table.fault([first, second], f"rows {table.rows[first]} and {table.rows[second]} have the same date: keep one.", "date")
+            table.fault(
+                [first, second],
+                f"rows {table.rows[first]} and {table.rows[second]} have the same date: keep one.",
+                "date",
+            )
     table.finish(skip)
     table.note_others([other for other in table.others if other not in {run.column for run in runs}], "were not used")
     found: dict[str, Levels] = {}
@@ -109,7 +128,11 @@ def read_history(
             found[run.name] = Levels({}, {}, {}, {})
             found[run.name].by_tenor = {}
         levels, rows = found[run.name], np.flatnonzero(run.rows & sound)
-        series = levels.by_tenor.setdefault(run.kind, {}).setdefault(run.tenor, {}) if run.tenor else getattr(levels, f"{run.kind}s")
+        series = (
+            levels.by_tenor.setdefault(run.kind, {}).setdefault(run.tenor, {})
+            if run.tenor
+            else getattr(levels, f"{run.kind}s")
+        )
         series.update((dates[day], x) for day, x in sorted(zip(days[rows].tolist(), values[run.column][rows].tolist())))
     for levels in found.values():
         for kind, by_tenor in levels.by_tenor.items():
@@ -137,7 +160,9 @@ def _meaning(heading: str, market: MarketFile) -> tuple[str, str, str]:
 def _long(table: Table, market: MarketFile) -> Iterator[_Run]:
     names: Labels = read_underlyings(table, market, unknown_is_fault=False).names
     if not any(names) and table.sound().all():
-        raise FileError(f"{table.path} is a history of {table.cells['underlying'][0][:60]}: {market.lacks(table.cells['underlying'][0])}")
+        raise FileError(
+            f"{table.path} is a history of {table.cells['underlying'][0][:60]}: {market.lacks(table.cells['underlying'][0])}"
+        )
     kept = np.flatnonzero(~note_unknown(table, names))
     table.keep(kept.tolist())
     names, (codes, tenors) = names[kept], table.distinct("tenor")
@@ -147,17 +172,27 @@ def _long(table: Table, market: MarketFile) -> Iterator[_Run]:
         own, parts = names == names[rows[0]], np.unique(codes[rows]).tolist()
         for column, (owner, kind, tenor) in columns.items():
             for code in parts if names[rows[0]] and kind and not owner else ():
-                by_row = re.sub(r"^(\d+).*", r"\1Y", tenors[code]) if re.fullmatch(r"(?i)\d+ ?(y.*)?", tenors[code]) else tenors[code]
+                by_row = (
+                    re.sub(r"^(\d+).*", r"\1Y", tenors[code])
+                    if re.fullmatch(r"(?i)\d+ ?(y.*)?", tenors[code])
+                    else tenors[code]
+                )
                 by_row = tenor_of(by_row.upper()) if len(parts) > 1 and by_row else ""
                 if kind == "spread" or code == parts[0]:
-                    yield _Run(names[rows[0]], kind, tenor or by_row * (kind == "spread"), column, own & (codes == code))
+                    yield _Run(
+                        names[rows[0]], kind, tenor or by_row * (kind == "spread"), column, own & (codes == code)
+                    )
 
 
 def _wide(table: Table, market: MarketFile) -> Iterator[_Run]:
-    columns = {kind: ("", kind, "") for kind in _MEASURES if kind in table.cells} | {x: _meaning(x, market) for x in table.others}
+    columns = {kind: ("", kind, "") for kind in _MEASURES if kind in table.cells} | {
+        x: _meaning(x, market) for x in table.others
+    }
     held = {owner: market.underlyings[owner] for owner, _, _ in columns.values() if owner in market.underlyings}
     if not held:
-        raise FileError(f"{table.path}, row {table.header_row}: the header has no column underlying, and names none of the market's.")
+        raise FileError(
+            f"{table.path}, row {table.header_row}: the header has no column underlying, and names none of the market's."
+        )
     for column, (owner, kind, tenor) in columns.items():
         if tenor:  # "6 M" is no scale
             table.headings[column] = table.headings[column]._replace(unit=table.headings[column].unit.replace("mm", ""))
@@ -170,8 +205,12 @@ def _one_kind_of_level(table: Table, numbers: Numbers, market: MarketFile, name:
     """Of spreads and prices, keep the fuller series, or else the one in which the index is quoted."""
     for (kind, tenor), twins in group_by(runs, lambda run: run[1:3]).items():
         if len(twins) > 1:
-            raise FileError(f"{table.path}: {twins[0].column!r} and {twins[1].column!r} are both the {tenor} {kind} of {name}.")
-    counts = {run.kind: numbers.written(run.column).given[run.rows].sum() for run in runs if run.kind in ("spread", "price")}
+            raise FileError(
+                f"{table.path}: {twins[0].column!r} and {twins[1].column!r} are both the {tenor} {kind} of {name}."
+            )
+    counts = {
+        run.kind: numbers.written(run.column).given[run.rows].sum() for run in runs if run.kind in ("spread", "price")
+    }
     if len(counts) < 2:
         return runs
     unused = min(counts, key=lambda kind: (counts[kind], kind == market.underlyings[name].strike_type))
@@ -195,6 +234,13 @@ def _values(table: Table, numbers: Numbers, runs: list[_Run], market: MarketFile
         if run.kind == "price" and (doubt := doubtful_price(found.index, found.strike_type, float(np.median(levels)))):
             table.fault(run.rows, doubt, run.column)
         price = found.quotes.get("price")
-        if run.kind == "spread" and price and found.index.coupon > 0.01 and np.all(np.abs(1e4 * levels / price.value() - 1) < 0.1):
-            table.fault(run.rows, f"{run.name} is quoted in price, and this looks like one: head its column price.", run.column)
+        if (
+            run.kind == "spread"
+            and price
+            and found.index.coupon > 0.01
+            and np.all(np.abs(1e4 * levels / price.value() - 1) < 0.1)
+        ):
+            table.fault(
+                run.rows, f"{run.name} is quoted in price, and this looks like one: head its column price.", run.column
+            )
     return values

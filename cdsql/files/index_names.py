@@ -11,8 +11,12 @@ _VERSION = re.compile(r"(?<![a-z])v(?:er|ersion)?[ .]?(\d{1,2})(?!\d)")
 _TENOR = re.compile(r"(?<![\d])(\d{1,2}) ?(?:y|yr|yrs|years?)(?![a-z])")
 _NOISE = re.compile(r"\b(?:cdsi|dow jones|dj|markit|ihs|index|corp|prc|sprd|cds|swaptions?|options?)\b")
 _SERIES = re.compile(r"(.*?)(\d{1,3})?")
-_WORDS = sorted({word for name, family in FAMILIES.items() for word in (name, *family.nicknames)}, key=len, reverse=True)
-_FAMILY = "|".join(r"[\W_]?".join(re.findall("[A-Z]+(?![a-z])|[A-Z]?[a-z]+", word.replace("iT", "it"))) for word in _WORDS)
+_WORDS = sorted(
+    {word for name, family in FAMILIES.items() for word in (name, *family.nicknames)}, key=len, reverse=True
+)
+_FAMILY = "|".join(
+    r"[\W_]?".join(re.findall("[A-Z]+(?![a-z])|[A-Z]?[a-z]+", word.replace("iT", "it"))) for word in _WORDS
+)
 _IN_TEXT = re.compile(
     rf"(?<![a-z])({_FAMILY})(?:\W{{0,3}}(?:cdsi|\d{{1,2}}y))?\W{{0,3}}(?:s(?:eries)?\W?)?(\d{{1,2}})(?![\d%y]|\.\d(?!y)|\W?[a-z]{{3}}\W?\d\d)",
     re.IGNORECASE,
@@ -52,5 +56,8 @@ def index_in(line: str) -> IndexName | None:
     match = _IN_TEXT.search(line)
     if not match:
         return None
-    version, years = _taken(_VERSION, line[match.end() : match.end() + 12].casefold())[0], _taken(_TENOR, line.casefold())[0]
+    version, years = (
+        _taken(_VERSION, line[match.end() : match.end() + 12].casefold())[0],
+        _taken(_TENOR, line.casefold())[0],
+    )
     return IndexName(SPELLINGS[squeeze(match[1])], int(match[2]), version, years)

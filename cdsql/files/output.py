@@ -140,10 +140,14 @@ def _write_workbook(tables: Mapping[str, Columns], file: IO[bytes]) -> None:
     for columns in tables.values():
         if any(len(column) >= _SHEET_ROWS for column in columns.values()):
             raise FileError(f"A sheet holds at most {_SHEET_ROWS:,} rows: write this table as CSV.")
-        texts = (cell for column in (list(columns), *columns.values()) for cell in _listed(column) if isinstance(cell, str))
+        texts = (
+            cell for column in (list(columns), *columns.values()) for cell in _listed(column) if isinstance(cell, str)
+        )
         for cell in texts:
             if len(cell) > MAX_CELL:
-                raise FileError(f"A workbook's cell holds at most {MAX_CELL:,} characters, and {cell[:40]!r}… is longer.")
+                raise FileError(
+                    f"A workbook's cell holds at most {MAX_CELL:,} characters, and {cell[:40]!r}… is longer."
+                )
             if openpyxl.cell.cell.ILLEGAL_CHARACTERS_RE.search(cell):
                 raise FileError(f"A workbook cannot hold the control characters in {cell[:80]!r}: write CSV or JSON.")
     book, bold = openpyxl.Workbook(write_only=True), openpyxl.styles.Font(bold=True)
@@ -151,7 +155,9 @@ def _write_workbook(tables: Mapping[str, Columns], file: IO[bytes]) -> None:
         sheet = book.create_sheet(name)
         sheet.freeze_panes = "A2"
         for position, heading in enumerate(columns, start=1):
-            sheet.column_dimensions[openpyxl.utils.get_column_letter(position)].width = min(max(len(heading) + 2, 16), 60)
+            sheet.column_dimensions[openpyxl.utils.get_column_letter(position)].width = min(
+                max(len(heading) + 2, 16), 60
+            )
         formats = [f"#,##0.{'0' * places_for(heading, _listed(x))}".rstrip(".") for heading, x in columns.items()]
         headings = [_cell(openpyxl, sheet, heading, "") for heading in columns]
         for heading in headings:

@@ -32,6 +32,10 @@ MOVES = {
     "days": ("days", 1),
 }
 
+USUAL_GRID: dict[str, Sequence[float]] = {
+    "relative_spread": (-0.3, -0.2, -0.1, 0, 0.1, 0.25, 0.5, 1),
+    "relative_vol": (-0.25, -0.1, 0, 0.1, 0.25),
+}
 _RELATIVE = Domain(
     -1.0, 9.0, "a relative move lies from -100% to 900%", "Moves are decimals", (1e-2,), "{percent:,.6g}%"
 )
@@ -52,8 +56,9 @@ class Scenario:
     """A move of the market, in decimals: a quote becomes `quote * (1 + relative) + shift`.
 
     Each move is one number for all, or a mapping from the name of an underlying or of a basket's constituent (for
-    `rates`, from currency) that leaves the others alone. In place of a number, spreads and rates take a mapping from
-    tenor, and vols one from expiry or time to expiry. Such a move is linear between its keys and level beyond them.
+    `rates`, from currency) that leaves the others alone. A constituent that is named takes its own move and not its
+    index's. In place of a number, spreads and rates take a mapping from tenor, and vols one from expiry or time to
+    expiry. Such a move is linear between its keys and level beyond them.
 
     Parameters
     ----------
@@ -179,18 +184,26 @@ class Reading:
         recovery = join(
             [self._own("recovery", name) for name in (names if "recovery" in self._by_name else names[:1])], False
         )
-        defaults, names_spread, names_recovery = [Supposed(each) for each in self.defaults(names[0])], STILL, 0.0
-        if constituents and self.names_any:
-            spread, relative, shift, hit = (
-                self._by_name.get(x, {}) for x in ("spread", "relative_spread", "recovery", "defaults")
-            )
-            names_spread = Move.joined(
-                [self._move(spread.get(x, 0.0), relative.get(x, 0.0)) for x in constituents], False
-            )
-            names_recovery = join([shift.get(name, 0.0) for name in constituents], False)
-            defaults = [*(Supposed(hit[name][0], name) for name in constituents if hit.get(name)), *defaults]
-        moves = self._across("spread", names), self._across("vol", names), self._move(self._own("rates", currency))
-        return Shock(*moves, names_spread, recovery, names_recovery, self._days, tuple(defaults))
+        spread, vol, rates = self._across("spread", names), self._across("vol", names), self._own("rates", currency)
+        defaults = tuple(Supposed(each) for each in self.defaults(names[0]))
+        shock = Shock(spread, vol, self._move(rates), recovery=recovery, days=self._days, defaults=defaults)
+        return self._with_names(shock, names[0], constituents) if constituents and self.names_any else shock
+
+    def _with_names(self, shock: Shock, index: str | None, constituents: Sequence[str]) -> Shock:
+        """Move each name of a basket just as a single-name trade on it moves if it is named, and else as the index."""
+
+        def own(field: str, name: str) -> Floats:
+            return self._own(field, name if name in self._by_name.get(field, ()) else index)
+
+        hit = self._by_name.get("defaults", {})
+        return shock._replace(
+            spread=STILL,
+            names_spread=Move.joined(
+                [self._move(own("spread", x), own("relative_spread", x)) for x in constituents], False
+            ),
+            names_recovery=join([own("recovery", name) - shock.recovery for name in constituents], False),
+            defaults=(*(Supposed(hit[name][0], name) for name in constituents if hit.get(name)), *shock.defaults),
+        )
 
 
 def _by_tenor(

@@ -8,12 +8,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
+import numpy as np
+
 from cdsql.conventions.dates import items_of
 from cdsql.conventions.units import NUMBER, VOL, Domain
 from cdsql.errors import InputError
 from cdsql.formulas.models.named import MODELS, Formulas
-from cdsql.formulas.numerics.arrays import Floats
-from cdsql.formulas.slices.base import MAX_VOL, Model, OptionS, S
+from cdsql.formulas.numerics.arrays import Array, Floats
+from cdsql.formulas.slices.base import MAX_VOL, Model, OptionS, S, Terms
 from cdsql.market.cds import StandardCds
 from cdsql.market.live import Number, number, shared
 from cdsql.market.live_market import LiveMarket
@@ -110,6 +112,14 @@ def struck_today(
 ) -> OptionContract[OptionS]:
     """Return the option that a dealer quotes on this underlying."""
     return engine._struck_today(underlying, expiry, price_struck)
+
+
+def vols_today(
+    engine: AnyOptionEngine, underlying: StandardCds, expiry: int, price_struck: bool, strikes: Array
+) -> Array:
+    """Return the engine's smile: its vols for such options."""
+    batch = pricer_of(engine).batch(struck_today(engine, underlying, expiry, price_struck), Terms(1.0, strikes))
+    return np.broadcast_to(batch.vols(), strikes.shape)
 
 
 def live_vol(engine: AnyOptionEngine, vol: Volatility) -> Vol:

@@ -60,7 +60,9 @@ def columns_of(deals: Sequence[Deal]) -> Columns:
     columns["strike"] = [x.strike and measures.STRIKES[x.strike_type].written(x.strike) for x in deals]
     for name, measure in (("coupon", measures.COUPON), ("upfront", measures.UPFRONT)):
         columns[name] = [value and measure.written(value) for value in columns[name]]
-    return {name: cells for name, cells in columns.items() if name in _ALWAYS or any(x not in ("", None) for x in cells)}
+    return {
+        name: cells for name, cells in columns.items() if name in _ALWAYS or any(x not in ("", None) for x in cells)
+    }
 
 
 def needed(value: T | None, term: str) -> T:
@@ -74,12 +76,26 @@ def unvalued(term: str) -> InputError:
 
 
 def check_day_count(written: str) -> None:
-    if squeeze(written) not in ("", "a360", "act360", "actual360", "a360incllast", "act360incllast", "actual360incllast"):
+    if squeeze(written) not in (
+        "",
+        "a360",
+        "act360",
+        "actual360",
+        "a360incllast",
+        "act360incllast",
+        "actual360incllast",
+    ):
         raise unvalued(f"coupons that accrue {written[:40]}")
 
 
 def rolled(
-    start: datetime.date, end: datetime.date, tenor: str, currency: str, forward: bool, first: datetime.date | None, last: datetime.date | None
+    start: datetime.date,
+    end: datetime.date,
+    tenor: str,
+    currency: str,
+    forward: bool,
+    first: datetime.date | None,
+    last: datetime.date | None,
 ) -> str:
     """Write out a schedule that is not the standard one. `first` and `last` end and begin any stubs."""
     stubs = (ql.Date.from_date(date) if date and start < date < end else ql.Date() for date in (first, last))

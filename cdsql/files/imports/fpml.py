@@ -68,7 +68,9 @@ def read_trade(trade: Element) -> Trade:
     if product is swap:
         deal.premium = _paid(swap, protected, deal.currency)
         return Trade(deal, protected, _party(terms, "sellerPartyReference"), ids_of(trade))
-    buyer, seller = (needed(_party(product, f"{role}PartyReference"), f"{role} of the option") for role in ("buyer", "seller"))
+    buyer, seller = (
+        needed(_party(product, f"{role}PartyReference"), f"{role} of the option") for role in ("buyer", "seller")
+    )
     if protected not in (buyer, seller):
         raise InputError("the buyer of protection is neither the buyer nor the seller of the option.")
     deal.type = "payer" if buyer == protected else "receiver"
@@ -101,10 +103,14 @@ def _swap(swap: Element, terms: Element) -> Deal:
         type="payer",
         notional=needed(notional or None, "notional"),
         currency=needed(currency, "currency"),
-        maturity=needed(date_at(terms, "scheduledTerminationDate//unadjustedDate"), "maturity (scheduledTerminationDate)"),
+        maturity=needed(
+            date_at(terms, "scheduledTerminationDate//unadjustedDate"), "maturity (scheduledTerminationDate)"
+        ),
         coupon=needed(number_at(swap, "feeLeg//fixedRate"), "coupon (fixedRate)"),
         effective=date_at(terms, "effectiveDate//unadjustedDate"),
-        excluded_entities="; ".join(text_at(x, "entityName", "entityId") for x in terms.iter("excludedReferenceEntity")),
+        excluded_entities="; ".join(
+            text_at(x, "entityName", "entityId") for x in terms.iter("excludedReferenceEntity")
+        ),
     )
     check_day_count(text_at(swap, "feeLeg//dayCountFraction"))
     deal.schedule = _schedule(deal, child(swap, "feeLeg/periodicPayment"))
@@ -122,13 +128,17 @@ def _index_name(index: Element) -> str:
 
 def _schedule(deal: Deal, payments: Element) -> str:
     """Return nothing for quarterly 20ths, and otherwise the dates."""
-    tenor = text_at(payments, "paymentFrequency/periodMultiplier") + text_at(payments, "paymentFrequency/period") or "3M"
+    tenor = (
+        text_at(payments, "paymentFrequency/periodMultiplier") + text_at(payments, "paymentFrequency/period") or "3M"
+    )
     first, roll = date_at(payments, "firstPaymentDate"), text_at(payments, "rollConvention")
     on_20ths = roll == "20" or (not roll.isdigit() and (first is None or first.day in (20, 21, 22)))
     if tenor == "3M" and on_20ths and (first is None or first.month % 3 == 0):
         return ""
     start = needed(date_at(payments, "firstPeriodStartDate") or deal.effective, "effectiveDate")
-    return rolled(start, deal.maturity, tenor, deal.currency, bool(first), first, date_at(payments, "lastRegularPaymentDate"))
+    return rolled(
+        start, deal.maturity, tenor, deal.currency, bool(first), first, date_at(payments, "lastRegularPaymentDate")
+    )
 
 
 def _paid(swap: Element, protected: str, currency: str) -> float | None:

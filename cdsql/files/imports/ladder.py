@@ -102,7 +102,11 @@ def _words(cells: Sequence[str], above: Sequence[str]) -> list[list[Word]]:
         for i, match in enumerate(matches):
             (role, end), centre = _role(match[0]), (match.start() + match.end()) / 2
             joined = i > 0 and match.start() - matches[i - 1].end() == 1
-            describes = i + 1 < len(matches) and matches[i + 1].start() - match.end() == 1 and _OF_A_SIDE.fullmatch(matches[i + 1][0])
+            describes = (
+                i + 1 < len(matches)
+                and matches[i + 1].start() - match.end() == 1
+                and _OF_A_SIDE.fullmatch(matches[i + 1][0])
+            )
             if _MONTH.fullmatch(match[0]):
                 month = match[0]
             elif re.fullmatch(r"(?i)exp(?:iry|iration)?|/|-+", match[0]):
@@ -122,7 +126,14 @@ def _words(cells: Sequence[str], above: Sequence[str]) -> list[list[Word]]:
                 repeated = (month, side, role) in seen
                 words.append(Word("other", centre) if repeated else Word("premium", centre, False, side, role, month))
                 seen.add((month, side, role))
-            elif role in ("bid", "ask", "mid") and (side or waiting) and role != "mid" and (month, side, role) not in seen and words and words[-1].end:
+            elif (
+                role in ("bid", "ask", "mid")
+                and (side or waiting)
+                and role != "mid"
+                and (month, side, role) not in seen
+                and words
+                and words[-1].end
+            ):
                 words.append(Word("premium", centre, False, side, role, month))
                 seen.add((month, side, role))
             else:
@@ -192,7 +203,9 @@ def _ways(word: Word, tokens: Sequence[Token], form: str, is_short: bool) -> Ite
             yield 2, 0.05
 
 
-def _match(words: Sequence[Word], tokens: Sequence[Token], form: str) -> tuple[float, tuple[tuple[float | None, ...], ...]]:
+def _match(
+    words: Sequence[Word], tokens: Sequence[Token], form: str
+) -> tuple[float, tuple[tuple[float | None, ...], ...]]:
     """Return the least cost of matching, and the values that each word then takes."""
     wide = sum(word.role == "premium" and not word.end for word in words) * (form == "spaced")
     is_short = len(tokens) < len(words) + wide
@@ -201,12 +214,20 @@ def _match(words: Sequence[Word], tokens: Sequence[Token], form: str) -> tuple[f
     def best(i: int, j: int) -> tuple[float, tuple[tuple[float | None, ...], ...]]:
         if i == len(words):  # only columns that have no heading can be left
             is_spare = all(token.kind in ("figure", "blank") for token in tokens[j:])
-            return (0.5 if is_spare else 1.4 if words and words[-1].role == "other" and all(x.kind == "number" for x in tokens[j:]) else math.inf) * (len(tokens) - j) if j < len(tokens) else 0.0, ()
+            return (
+                0.5
+                if is_spare
+                else 1.4
+                if words and words[-1].role == "other" and all(x.kind == "number" for x in tokens[j:])
+                else math.inf
+            ) * (len(tokens) - j) if j < len(tokens) else 0.0, ()
         options: list[tuple[float, tuple[tuple[float | None, ...], ...]]] = [(math.inf, ())]
         for count, cost in _ways(words[i], tokens[j:], form, is_short):
             taken, (rest, later) = tokens[j : j + count], best(i + 1, j + count)
             distance = abs(sum(token.centre for token in taken) / count - words[i].centre) if count else 0.0
-            options.append((cost + rest + 0.01 * min(distance, 20), (tuple(x for token in taken for x in token.values), *later)))
+            options.append(
+                (cost + rest + 0.01 * min(distance, 20), (tuple(x for token in taken for x in token.values), *later))
+            )
         return min(options, key=lambda option: option[0])
 
     return best(0, 0)

@@ -22,7 +22,9 @@ def lines_of(path: str, content: bytes, encoding: str | None) -> list[str]:
         body = _message(path, content.lstrip())
     else:
         body = _unmarked(text.decode(path, content, encoding))
-    return [_QUOTED.sub("", line).rstrip(" ") for line in unicodedata.normalize("NFKC", body).translate(_SIGNS).splitlines()]
+    return [
+        _QUOTED.sub("", line).rstrip(" ") for line in unicodedata.normalize("NFKC", body).translate(_SIGNS).splitlines()
+    ]
 
 
 def _message(path: str, content: bytes) -> str:

@@ -126,8 +126,12 @@ def _add_option(deal: Deal, data: Element, fee: float) -> None:
     if deal.strike_type == "price" and not on_index:
         strike, deal.strike_type, deal.upfront = deal.coupon, "spread", 1 - strike / 100
     deal.strike = strike
-    premiums = [number_at(x, ".") for x in (*option.iterfind("PremiumAmount"), *option.iterfind("Premiums/Premium/Amount"))]
-    currencies = {text_at(x, ".") for x in (*option.iterfind("PremiumCurrency"), *option.iterfind("Premiums/Premium/Currency"))}
+    premiums = [
+        number_at(x, ".") for x in (*option.iterfind("PremiumAmount"), *option.iterfind("Premiums/Premium/Amount"))
+    ]
+    currencies = {
+        text_at(x, ".") for x in (*option.iterfind("PremiumCurrency"), *option.iterfind("Premiums/Premium/Currency"))
+    }
     if any(premiums) and (other := currencies - {"", deal.currency}):
         raise unvalued(f"a {deal.currency} option whose premium is in {other.pop()[:10]}")
     deal.premium = sum(filter(None, premiums)) or None

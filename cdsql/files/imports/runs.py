@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
@@ -16,6 +17,7 @@ from cdsql.files.imports.mail import lines_of
 from cdsql.files.imports.units import BP_PER_UNIT, Written, could_be, rise_with_strike
 from cdsql.files.index_names import index_in, index_name
 from cdsql.files.tables.dialect import Dialect
+from cdsql.files.tables.sources import ZIP, Loaded
 from cdsql.files.tables.spellings import read_date, read_month
 from cdsql.files.tables.table import refuse_or_skip
 from cdsql.formulas.numerics.groups import group_by
@@ -30,10 +32,21 @@ _REF = re.compile(rf"(?i)\b(?:ref(?:erence)?|spot|delta ?@|x-?delta)(?![a-z]){_L
 _FORWARD = re.compile(rf"(?i)\b(?:fwd|forward|atmf)(?![a-z]){_LEVELS}")
 _BRACKETED = re.compile(r"\s*\(\s*(\d+\.\d+)(?:[\s/]+(\d+(?:\.\d+)?))?\s*\)")
 _UNIT = r"(bps?|basis points|cents|cts|c|points|pts)\b"
-_STATED = re.compile(rf"(?i)\b(?:(?:prem\w*|prices?|quote[sd]?)\W(?:(?!strike|vol|spread)[\w ]){{0,20}}?(?:\bin |\()|(?:pay|rec|rcv|put|call|bid|ask|offer)\w* ?\(){_UNIT}")
+_STATED = re.compile(
+    rf"(?i)\b(?:(?:prem\w*|prices?|quote[sd]?)\W(?:(?!strike|vol|spread)[\w ]){{0,20}}?(?:\bin |\()|(?:pay|rec|rcv|put|call|bid|ask|offer)\w* ?\(){_UNIT}"
+)
 _SENDER = re.compile(r"(?i)\s*from:\s*\"?([^<\"(]*?)\"?\s*(?:\bat:|[<(]|$)")
 _ENVELOPE = re.compile(r"(?i)\s*(?:from|to|cc|sent|date|at|tel|phone|fax)\s*:")
-COLUMNS = ("dealer", "underlying", "expiry", "strike", "strike_type", *(f"{s}{e}" for s in SIDES for e in ("_bid", "_ask", "")), "ref", "fwd")
+COLUMNS = (
+    "dealer",
+    "underlying",
+    "expiry",
+    "strike",
+    "strike_type",
+    *(f"{s}{e}" for s in SIDES for e in ("_bid", "_ask", "")),
+    "ref",
+    "fwd",
+)
 
 
 @dataclass(frozen=True)
@@ -107,15 +120,28 @@ def _updated(context: _Context, line: str, dialect: Dialect, is_new: bool) -> _C
     forward = _levels(_FORWARD.search(line) or (_BRACKETED.match(line, end) if expiry else None))
     stated = _STATED.search(line)
     unit = {"b": "bp", "c": "cents", "p": "points"}[stated[1][0].casefold()] if stated else context.unit
-    return replace(context, forward=forward or context.forward, ref=_levels(_REF.search(line)) or context.ref, unit=unit)
+    return replace(
+        context, forward=forward or context.forward, ref=_levels(_REF.search(line)) or context.ref, unit=unit
+    )
 
 
 def _looks_like_quotes(line: str) -> bool:
     kinds = [token.kind for token in tokens_of(line.replace("|", " "))]
-    if _ENVELOPE.match(line) or _REF.search(line) or _FORWARD.search(line) or (re.fullmatch(r"\W*\+?[\d ()-]{9,}", line) and "  " not in line.strip() and "-" in line[1:] + "-" * line.lstrip().startswith("+")):
+    if (
+        _ENVELOPE.match(line)
+        or _REF.search(line)
+        or _FORWARD.search(line)
+        or (
+            re.fullmatch(r"\W*\+?[\d ()-]{9,}", line)
+            and "  " not in line.strip()
+            and "-" in line[1:] + "-" * line.lstrip().startswith("+")
+        )
+    ):
         return False
     figures, words = sum(kind != "blank" for kind in kinds), len(re.findall("[A-Za-z]{3,}", line))
-    return "number" in kinds + ["number"] * ("pair" in kinds) and figures >= 2 and ("pair" in kinds or figures > 2 * words)
+    return (
+        "number" in kinds + ["number"] * ("pair" in kinds) and figures >= 2 and ("pair" in kinds or figures > 2 * words)
+    )
 
 
 class _Run:
@@ -143,10 +169,19 @@ class _Run:
         for (number, _, context), entries in zip(waiting, readings):
             try:
                 if entries is None:
-                    raise InputError("it looks like a quote, but " + ("does not fit the heading above it." if ladder else "no heading with a strike and a side is above it."))
+                    raise InputError(
+                        "it looks like a quote, but "
+                        + (
+                            "does not fit the heading above it."
+                            if ladder
+                            else "no heading with a strike and a side is above it."
+                        )
+                    )
                 self._add(context, entries)
             except InputError as error:
-                self.problems[number] = f"{self._path}, line {number}, {' '.join(lines[number - 1].split())[:80]!r}: {error}"
+                self.problems[number] = (
+                    f"{self._path}, line {number}, {' '.join(lines[number - 1].split())[:80]!r}: {error}"
+                )
 
     def _add(self, context: _Context, entries: Iterable[Entry]) -> None:
         if not context.underlying:
@@ -172,29 +207,39 @@ class _Run:
         self.rows |= changed
 
 
-def import_run(path: str, content: bytes, dialect: Dialect, skip: Callable[[str], None] | None) -> Columns:
-    """Return a row for each expiry and strike, with premiums in bp."""
-    run = _Run(path, lines_of(path, content, dialect.encoding), dialect)
-    problems = [run.problems[number] for number in sorted(run.problems)]
-    if not run.rows:
-        raise FileError(*problems or [f"{path} holds no dealer's run: no quotes stand under a heading with a strike and a side."])
-    refuse_or_skip(problems, skip)
-    columns: dict[str, list[object]] = {name: [] for name in COLUMNS}
-    for (dealer, underlying), rows in group_by(run.rows.values(), lambda x: (x.context.dealer, x.context.underlying)).items():
-        for row in _in_bp(f"{path}, {underlying}", rows, dialect):
-            for name, cells in columns.items():
-                cells.append({"dealer": dealer, "underlying": underlying, **row}.get(name))
+def import_runs(files: Iterable[Loaded], dialect: Dialect, skip: Callable[[str], None] | None) -> Columns:
+    """Return a row for each dealer, index, expiry and strike, with premiums in bp."""
+    found: list[dict[str, object]] = []
+    senders: dict[tuple[str, str], int] = Counter()
+    for path, content in files:
+        if not isinstance(content, bytes) or content.startswith(ZIP):
+            raise FileError(f"{path} is a workbook, and a run is text: cdsql vols reads a table of quotes as it is.")
+        run = _Run(path, lines_of(path, content, dialect.encoding), dialect)
+        problems = [run.problems[number] for number in sorted(run.problems)]
+        if not run.rows:
+            raise FileError(*problems or [f"{path} holds no dealer's run: no quotes stand under a strike and a side."])
+        refuse_or_skip(problems, skip)
+        for key, rows in group_by(run.rows.values(), lambda x: (x.context.dealer, x.context.underlying)).items():
+            senders[key] += 1
+            source = {"dealer": key[0] + f" ({senders[key]})" * (senders[key] > 1), "underlying": key[1]}
+            found += ({**source, **row} for row in _in_bp(f"{path}, {key[1]}", rows, dialect))
+    columns = {name: [row.get(name) for row in found] for name in COLUMNS}
     return {name: cells for name, cells in columns.items() if any(cell is not None for cell in cells)}
 
 
 def _in_bp(where: str, rows: Sequence[_Row], dialect: Dialect) -> Iterator[dict[str, object]]:
     by_expiry, first = group_by(rows, lambda row: row.context.expiry), rows[0].context
-    strips = [Written(*({x.strike: band for x in each if (band := x.band(side))} for side in SIDES)) for each in by_expiry.values()]
+    strips = [
+        Written(*({x.strike: band for x in each if (band := x.band(side))} for side in SIDES))
+        for each in by_expiry.values()
+    ]
     priced, middle, named = rise_with_strike(strips), median(row.strike for row in rows), index_name(first.underlying)
     usually = bool(named and FAMILIES[named.family].price_quoted) and 50 < middle < 130
     if named and priced not in (None, usually):
         kind = "prices" if usually else "spreads"
-        raise FileError(f"{where}: the strikes look like {kind}, but the premiums run the other way: are the sides' headings right?")
+        raise FileError(
+            f"{where}: the strikes look like {kind}, but the premiums run the other way: are the sides' headings right?"
+        )
     priced = usually if priced is None else priced
 
     def level(what: str, written: tuple[float, ...]) -> float | None:
@@ -205,15 +250,34 @@ def _in_bp(where: str, rows: Sequence[_Row], dialect: Dialect) -> Iterator[dict[
             warn(f"{where}: the {what} of {written[0]:g} is not of the strikes' kind, and is not used.")
         return min(fits, key=lambda each: abs(each / middle - 1), default=None) if len(fits) < 2 or priced else fits[0]
 
-    levels = [(level("forward", each[0].context.forward), level("reference", each[0].context.ref)) for each in by_expiry.values()]
+    levels = [
+        (level("forward", each[0].context.forward), level("reference", each[0].context.ref))
+        for each in by_expiry.values()
+    ]
     strips = [Written(*strip[:2], *each) for strip, each in zip(strips, levels)]
-    stated, possible = dialect.premium_unit or first.unit, [unit for unit in ("bp", "points") if could_be(unit, strips, priced)]
+    stated, possible = (
+        dialect.premium_unit or first.unit,
+        [unit for unit in ("bp", "points") if could_be(unit, strips, priced)],
+    )
     if stated and possible and BP_PER_UNIT[stated] not in map(BP_PER_UNIT.get, possible) and not dialect.premium_unit:
-        raise FileError(f"{where}: the premiums are said to be in {stated}, but their sizes show {possible[0]}: pass --premium-unit.")
+        raise FileError(
+            f"{where}: the premiums are said to be in {stated}, but their sizes show {possible[0]}: pass --premium-unit."
+        )
     if not stated and len(possible) != 1:
-        raise FileError(f"{where}: neither the headings nor intrinsic value and parity settle the unit of the premiums: pass --premium-unit bp, cents or points.")
+        raise FileError(
+            f"{where}: neither the headings nor intrinsic value and parity settle the unit of the premiums: pass --premium-unit bp, cents or points."
+        )
     scale = BP_PER_UNIT[stated or possible[0]]
     for (expiry, each), (forward, ref) in zip(by_expiry.items(), levels):
         for row in each:
-            premiums = {name: None if value is None else round(scale * value, 8) for name, value in row.premiums.items()}
-            yield {"expiry": expiry, "strike": row.strike, "strike_type": "price" if priced else "spread", **premiums, "ref": ref, "fwd": forward}
+            premiums = {
+                name: None if value is None else round(scale * value, 8) for name, value in row.premiums.items()
+            }
+            yield {
+                "expiry": expiry,
+                "strike": row.strike,
+                "strike_type": "price" if priced else "spread",
+                **premiums,
+                "ref": ref,
+                "fwd": forward,
+            }

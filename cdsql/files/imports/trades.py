@@ -44,7 +44,7 @@ def loaded(source: Source) -> Iterator[Loaded]:
 def imported_if_xml(source: Source, dialect: Dialect, skip: Callable[[str], None] | None) -> tuple[Loaded, Dialect]:
     """Return a table as it is, and XML as the table that `cdsql import` would write."""
     found = None if is_folder(source) else load(source)
-    if found and not (isinstance(found.content, bytes) and is_xml(found.content)):
+    if found and not is_xml(found.content):
         return found, dialect
     columns = import_trades([found] if found else loaded(source), dialect, skip)
     plain = Dialect(headings=dict.fromkeys(TAGS, TAG) | dict(dialect.headings or {}))
@@ -56,8 +56,8 @@ def import_trades(files: Iterable[Loaded], dialect: Dialect, skip: Callable[[str
     with collector_paused():
         for path, content in files:
             try:
-                if not (isinstance(content, bytes) and is_xml(content)):
-                    raise FileError(f"{path} is not XML: import dealers' runs and trades apart.")
+                if not is_xml(content):
+                    raise FileError(f"{path} is not XML.")
                 job.read(path, content)
             except FileError as error:
                 job.problems += error.problems
@@ -79,7 +79,9 @@ class _Import:
         parties: dict[tuple[int, str], list[str]] = {}  # by the element that they are in, and their id
         trades: list[tuple[fpml.Trade, Ancestors]] = []
         deals, problems, activity = [], [], ""
-        for piece in pieces(path, content, lambda root: ("Trade",) if root in ("Portfolio", "Trade") else _FPML, self._dialect.encoding):
+        for piece in pieces(
+            path, content, lambda root: ("Trade",) if root in ("Portfolio", "Trade") else _FPML, self._dialect.encoding
+        ):
             element, ancestors = piece
             try:
                 if element.tag == "Trade":
@@ -92,13 +94,18 @@ class _Import:
                 elif element.tag != "party":
                     trades.append((_live_trade(piece, activity), ancestors))
             except InputError as error:
-                name = element.get("id", "") if element.tag == "Trade" else next(iter(fpml.ids_of(element).values()), "")
+                name = (
+                    element.get("id", "") if element.tag == "Trade" else next(iter(fpml.ids_of(element).values()), "")
+                )
                 problems.append(f"{path}, trade {name[:60] or 'without an id'}: {error}")
         if not (trades or deals or problems):
             raise FileError(f"{path} holds no FpML trade, and is not an ORE Portfolio.")
         for trade, ancestors in trades:
             names_of = {
-                party: [*next((parties[at, party] for _, at in reversed(ancestors) if (at, party) in parties), []), party]
+                party: [
+                    *next((parties[at, party] for _, at in reversed(ancestors) if (at, party) in parties), []),
+                    party,
+                ]
                 for party in (trade.buyer, trade.seller)
             }
             try:
@@ -125,9 +132,13 @@ class _Import:
 
     def take_notes(self) -> None:
         if self._assumed:
-            warn(f"Each trade is seen as its option's buyer, or its swap's protection buyer, sees it: {listing(self._assumed)}. --party NAME takes one party's view.")
+            warn(
+                f"Each trade is seen as its option's buyer, or its swap's protection buyer, sees it: {listing(self._assumed)}. --party NAME takes one party's view."
+            )
         if exercised := [deal.id for deal in self.deals if deal.event]:
-            warn(f"These are messages of exercise, and give each option as it was traded, before any exercise: {listing(exercised)}.")
+            warn(
+                f"These are messages of exercise, and give each option as it was traded, before any exercise: {listing(exercised)}."
+            )
         if partial := [deal.id for deal in self.deals if deal.excluded_entities]:
             warn(f"These trades leave names out of their index, and are not valued as they stand: {listing(partial)}.")
         if twins := [name for name, count in Counter(deal.id for deal in self.deals).items() if count > 1]:
@@ -141,7 +152,9 @@ class _Import:
 def _live_trade(piece: Piece, activity: str) -> fpml.Trade:
     events = [*(name for name, _ in piece.ancestors), activity]
     if ended := [name for name in events if any(word in name.casefold() for word in _ENDINGS)]:
-        raise InputError(f"it is part of the event {ended[-1][:60]}, which cdsql does not apply: give the trade as it now stands.")
+        raise InputError(
+            f"it is part of the event {ended[-1][:60]}, which cdsql does not apply: give the trade as it now stands."
+        )
     trade = fpml.read_trade(piece.element)
     trade.deal.event = "exercise" * any("exercise" in name.casefold() for name in events)
     return trade

@@ -32,7 +32,11 @@ def rise_with_strike(strips: Sequence[Written]) -> bool | None:
 
 def could_be(unit: str, strips: Sequence[Written], priced: bool) -> bool:
     """Test parity, intrinsic value and the most that an option can be worth. A few bad quotes do not decide."""
-    tests = [[*test(strip, BP_PER_UNIT[unit], 100.0 if priced else -_USUAL_ANNUITY)] for test in (_parity, _intrinsic, _ceiling) for strip in strips]
+    tests = [
+        [*test(strip, BP_PER_UNIT[unit], 100.0 if priced else -_USUAL_ANNUITY)]
+        for test in (_parity, _intrinsic, _ceiling)
+        for strip in strips
+    ]
     count = len(strips)
     outcomes = ([x for each in tests[i : i + count] for x in each] for i in range(0, len(tests), count))
     return all(median(each) > 0 for each in outcomes if each)
@@ -40,7 +44,10 @@ def could_be(unit: str, strips: Sequence[Written], priced: bool) -> bool:
 
 def _parity(strip: Written, scale: float, slope: float) -> Iterator[bool]:
     """A payer less a receiver changes by `slope` bp for each unit of strike."""
-    gaps = {k: scale * (sum(strip.payers[k]) - sum(strip.receivers[k])) / 2 for k in strip.payers.keys() & strip.receivers.keys()}
+    gaps = {
+        k: scale * (sum(strip.payers[k]) - sum(strip.receivers[k])) / 2
+        for k in strip.payers.keys() & strip.receivers.keys()
+    }
     for low, high in pairwise(sorted(gaps)):
         yield 1 / (2 * _SLACK) < (gaps[high] - gaps[low]) / (high - low) / slope < _SLACK
 
@@ -58,4 +65,7 @@ def _ceiling(strip: Written, scale: float, slope: float) -> Iterator[bool]:
     for side in filter(None, strip[:2]):
         steps = [abs(side[high][1] - side[low][1]) / (high - low) for low, high in pairwise(sorted(side))]
         spread = max(side) if slope < 0 else max(500 + 25 * (100 - min(side)), 100)
-        yield scale * max(steps, default=0) < _SLACK * abs(slope) and scale * min(bid for bid, _ in side.values()) < _MOST_ANNUITY * spread
+        yield (
+            scale * max(steps, default=0) < _SLACK * abs(slope)
+            and scale * min(bid for bid, _ in side.values()) < _MOST_ANNUITY * spread
+        )

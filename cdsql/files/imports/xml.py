@@ -4,7 +4,7 @@ import datetime
 import math
 import re
 from collections.abc import Callable, Collection, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 from xml.etree.ElementTree import Element, SubElement
 from xml.parsers import expat
 
@@ -15,6 +15,7 @@ MAX_DEPTH = 100
 MAX_ELEMENTS = 100_000  # in one trade
 _CHUNK = 1 << 20
 _START = re.compile(r"\s*<[?!A-Za-z]")
+_HTML = re.compile(r"(?i)\s*<(?:!doctype html|html|head|meta|body|table|pre|div|p)\b(?![:.-])")
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
 _DATE = re.compile(r"(\d{4})[-/.]?(\d\d)[-/.]?(\d\d)(?:T[\d:.]+)?(?:Z|[+-]\d\d:\d\d)?")
 
@@ -24,12 +25,17 @@ class Piece(NamedTuple):
     ancestors: tuple[tuple[str, int], ...]  # each one's name, and a number that tells it from others of that name
 
 
-def is_xml(content: bytes) -> bool:
+def is_xml(content: object) -> TypeGuard[bytes]:
+    """An e-mail that was saved as a web page is not."""
+    if not isinstance(content, bytes):
+        return False
     head = content[:2000].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe").decode("latin-1")
-    return bool(_START.match(head))
+    return bool(_START.match(head)) and not _HTML.match(head)
 
 
-def pieces(path: str, content: bytes, wanted: Callable[[str], Collection[str]], encoding: str | None) -> Iterator[Piece]:
+def pieces(
+    path: str, content: bytes, wanted: Callable[[str], Collection[str]], encoding: str | None
+) -> Iterator[Piece]:
     """Yield the outermost elements that are `wanted` under a root of some name. Names lose their prefixes."""
     declared = _DECLARED.match(content[:200])
     if declared and not encoding and not declared[1].lower().startswith(b"utf"):
@@ -37,10 +43,16 @@ def pieces(path: str, content: bytes, wanted: Callable[[str], Collection[str]], 
     try:
         document = text.decode(path, content, encoding).lstrip()
     except LookupError:
-        raise FileError(f"{path} declares the encoding {encoding}, which is not known: name another --encoding.") from None
+        raise FileError(
+            f"{path} declares the encoding {encoding}, which is not known: name another --encoding."
+        ) from None
     reader, parser = _Reader(path, wanted), expat.ParserCreate("utf-8")
     parser.buffer_text, parser.StartDoctypeDeclHandler = True, reader.refuse_doctype
-    parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = reader.start, reader.end, reader.data
+    parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = (
+        reader.start,
+        reader.end,
+        reader.data,
+    )
     try:
         for start in range(0, len(document) + 1, _CHUNK):
             parser.Parse(document[start : start + _CHUNK], start + _CHUNK > len(document))
@@ -94,7 +106,9 @@ class _Reader:
             element = self._open[-1]
             element.text = (element.text or "") + part
             if len(element.text) > text.MAX_CELL:
-                raise FileError(f"{self._path}: a {element.tag} is longer than the limit of {text.MAX_CELL:,} characters.")
+                raise FileError(
+                    f"{self._path}: a {element.tag} is longer than the limit of {text.MAX_CELL:,} characters."
+                )
 
 
 def text_at(element: Element, *paths: str) -> str:

@@ -16,7 +16,9 @@ from cdsql.files.tables.numbers import Numbers
 from cdsql.files.tables.sources import Source
 from cdsql.files.tables.table import Table
 
-_TENOR = re.compile(r"(?:spreads?|upfronts?)?[ _]?(\d{1,3}) ?([my])[a-z]*(?:[ _(]+(?:spreads?|bps?|%|pct)\)?)*", re.IGNORECASE)
+_TENOR = re.compile(
+    r"(?:spreads?|upfronts?)?[ _]?(\d{1,3}) ?([my])[a-z]*(?:[ _(]+(?:spreads?|bps?|%|pct)\)?)*", re.IGNORECASE
+)
 _LAYOUT = Layout(
     {
         "name": ("reference entity", "entity", "constituent", "issuer", "company", "short name"),

@@ -48,10 +48,17 @@ def index_terms(name: str, section: Section) -> tuple[CreditIndex, IndexName | N
         "names": section.count("names"),
         "currency": section.content.get("currency"),
     }
-    terms, quoted = {key: value for key, value in terms.items() if value is not None}, "price" if "price" in section else "spread"
+    terms, quoted = (
+        {key: value for key, value in terms.items() if value is not None},
+        "price" if "price" in section else "spread",
+    )
     if "family" in section:
         section.require("series")
-        family, series, years = families.family_of(section.content["family"]), section.count("series"), section.count("years", 5)
+        family, series, years = (
+            families.family_of(section.content["family"]),
+            section.count("series"),
+            section.count("years", 5),
+        )
         usual = CreditIndex.standard(family, series, years=years, names=terms.get("names"), coupon=terms.get("coupon"))
         terms = {key: getattr(usual, key) for key in _TERMS} | terms
         standard: IndexName | None = IndexName(family, series, None, years)
@@ -61,10 +68,16 @@ def index_terms(name: str, section: Section) -> tuple[CreditIndex, IndexName | N
         standard = index_name(name)
         standard = standard._replace(years=standard.years or 5) if standard and standard.series else None
     defaults = [read_default(each) for each in section.tables("defaults", DEFAULT_KEYS)]
-    return CreditIndex(**terms, defaults=defaults, name=name), standard, section.word("quoted", measures.STRIKES, quoted)
+    return (
+        CreditIndex(**terms, defaults=defaults, name=name),
+        standard,
+        section.word("quoted", measures.STRIKES, quoted),
+    )
 
 
-def read_index(name: str, section: Section, context: Context, rows: list[Row], names: Mapping[str, NameMarket]) -> IndexMarket:
+def read_index(
+    name: str, section: Section, context: Context, rows: list[Row], names: Mapping[str, NameMarket]
+) -> IndexMarket:
     index, standard, quoted = index_terms(name, section)
     place, rates, models = f"index.{name}", context.curve(index.currency), context.models
     given = {kind: section.number(kind, measure) for kind, measure in _LEVELS.items()}
@@ -78,7 +91,9 @@ def read_index(name: str, section: Section, context: Context, rows: list[Row], n
         level = {"basket": _basket(index, rows, names, context, level, spreads)}
     elif spreads:
         terms = {"coupon": index.coupon, "recovery": index.recovery, "quote_recovery": index.recovery}
-        options["credit_curve"] = credit_curve(rates, spreads=spreads, currency=index.currency, roll="half-yearly", **terms)  # type: ignore[arg-type]
+        options["credit_curve"] = credit_curve(
+            rates, spreads=spreads, currency=index.currency, roll="half-yearly", **terms
+        )  # type: ignore[arg-type]
     if section.flag("discount_price_strike") is False:
         options["discount_price_strike"] = False
     nicknames = (standard.family, *families.FAMILIES[standard.family].nicknames) if standard else ()
@@ -88,7 +103,10 @@ def read_index(name: str, section: Section, context: Context, rows: list[Row], n
         rates=rates,
         vol=read_vol(section, quoted, context, place),
         strike_type=quoted,
-        aliases=(*section.texts("aliases"), *(f"{x} {standard.series} {standard.years}Y" for x in nicknames if standard)),
+        aliases=(
+            *section.texts("aliases"),
+            *(f"{x} {standard.series} {standard.years}Y" for x in nicknames if standard),
+        ),
         quotes=context.quotes.setdefault(place, {}),
         index=index,
         standard=standard,
@@ -126,15 +144,25 @@ def _forwards(section: Section, context: Context, place: str, kind: str) -> dict
 
 
 def _basket(
-    index: CreditIndex, rows: list[Row], names: Mapping[str, NameMarket], context: Context, level: Mapping[str, object], curve: Mapping[str, object]
+    index: CreditIndex,
+    rows: list[Row],
+    names: Mapping[str, NameMarket],
+    context: Context,
+    level: Mapping[str, object],
+    curve: Mapping[str, object],
 ) -> IndexBasket:
     """Adjust the names to the index's own quote, and to any `curve` of spreads at its other tenors."""
     if curve and "price" in level:
         raise InputError("With constituents, give the index a price, or a spread and any curve.")
-    quotes = {date_of(standard_maturity(today.day(), tenor_of(x, or_date=True), Roll.HALF_YEARLY)): q for x, q in curve.items()}
+    quotes = {
+        date_of(standard_maturity(today.day(), tenor_of(x, or_date=True), Roll.HALF_YEARLY)): q
+        for x, q in curve.items()
+    }
     quotes |= {index.maturity.to_date(): quote for quote in level.values()}
     members = [
-        Constituent(row.member.name, names[row.member.name].credit_curve, names[row.member.name].recovery, row.member.weight)
+        Constituent(
+            row.member.name, names[row.member.name].credit_curve, names[row.member.name].recovery, row.member.weight
+        )
         for row in rows
         if row.member.name in names
     ]

@@ -41,10 +41,15 @@ def read_rows(parent: Section, context: Context, currency: str) -> list[Row]:
     kind, path = terms.word("quotes", _CURVES, "par_spreads"), terms.path("file")
     context.files.append(str(path))
     members = read_members(path, terms.dialect(context.dialect), _CURVES[kind], bool(terms.flag("decimals")))
-    return [Row(member, str(path), kind, terms, member.currency or terms.content.get("currency", currency)) for member in members]
+    return [
+        Row(member, str(path), kind, terms, member.currency or terms.content.get("currency", currency))
+        for member in members
+    ]
 
 
-def read_name(name: str, section: Section, context: Context, row: Row | None = None, default: Default | None = None) -> NameMarket:
+def read_name(
+    name: str, section: Section, context: Context, row: Row | None = None, default: Default | None = None
+) -> NameMarket:
     """What [name.X] does not say is taken from the name's row, and then from the terms of its table."""
     layers, place = [section, *([row.terms] if row else [])], f"name.{name}"
 
@@ -101,7 +106,9 @@ def read_names(
         except InputError as error:
             if name in sections or not place:
                 problems += section.error(str(error)).problems
-            elif name not in whole or whole[name].date.serialNumber() > today.day():  # a dead name's last quotes are idle
+            elif (
+                name not in whole or whole[name].date.serialNumber() > today.day()
+            ):  # a dead name's last quotes are idle
                 problems.append(f"{place.path}, row {place.member.row} ({name}): {error}")
     if problems:
         raise FileError(*sorted(problems))

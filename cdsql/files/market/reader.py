@@ -29,7 +29,9 @@ from cdsql.risk.totals import FX_RATE
 FORMAT_VERSION = 1
 MAX_MARKET_BYTES = 16 << 20
 MAX_KEY_PARTS = 32
-_LONG_KEY = re.compile(rf"""(?:\.[ \t]*(?:[\w-]+|"(?:[^"\\\n]|\\.){{0,1000}}"|'[^'\n]{{0,1000}}')[ \t]*){{{MAX_KEY_PARTS}}}""")
+_LONG_KEY = re.compile(
+    rf"""(?:\.[ \t]*(?:[\w-]+|"(?:[^"\\\n]|\\.){{0,1000}}"|'[^'\n]{{0,1000}}')[ \t]*){{{MAX_KEY_PARTS}}}"""
+)
 _TOP_KEYS = ("version", "date", "rates", "index", "name", "constituents", "fx", "headings")
 T = TypeVar("T")
 
@@ -86,7 +88,9 @@ def read_market(
     _refuse_twins(top, "currencies", rates)
     market = MarketFile(ql.Date(day), context.rates, {}, {}, *_fx(top), headings, context.files)
     market = _with_underlyings(market, top, context)
-    market.quotes.update({f"{table}.{key}": quote for table, each in context.quotes.items() for key, quote in each.items()})
+    market.quotes.update(
+        {f"{table}.{key}": quote for table, each in context.quotes.items() for key, quote in each.items()}
+    )
     return market
 
 
@@ -122,16 +126,22 @@ def _with_underlyings(market: MarketFile, top: Section, context: Context) -> Mar
         return (read_rows(section, context, index.currency), index.defaults) if index else ([], ())
 
     tables = attempt(lambda: _each(top.table("index"), INDEX_KEYS, baskets))
-    rows = [row for each, _ in tables.values() for row in each] + (read_rows(top, context, "USD") if "constituents" in top else [])
+    rows = [row for each, _ in tables.values() for row in each] + (
+        read_rows(top, context, "USD") if "constituents" in top else []
+    )
     defaults = [default for _, each in tables.values() for default in each if default.name]
     names = attempt(lambda: read_names(_each(top.table("name"), NAME_KEYS, lambda _, x: x), rows, defaults, context))
     if len(tables) == len(top.table("index").content) and not (problems and rows):
-        indices = attempt(lambda: _each(top.table("index"), INDEX_KEYS, lambda x, s: read_index(x, s, context, tables[x][0], names)))
+        indices = attempt(
+            lambda: _each(top.table("index"), INDEX_KEYS, lambda x, s: read_index(x, s, context, tables[x][0], names))
+        )
     if problems:
         raise FileError(*problems)
     _refuse_twins(top, "underlyings", [*indices, *names])
     market = replace(market, underlyings={**indices, **names})
-    surfaced = _each(top.table("index"), INDEX_KEYS, lambda name, section: with_surface_file(indices[name], section, market, context))
+    surfaced = _each(
+        top.table("index"), INDEX_KEYS, lambda name, section: with_surface_file(indices[name], section, market, context)
+    )
     return replace(market, underlyings={**surfaced, **names})
 
 

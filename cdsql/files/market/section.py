@@ -43,10 +43,18 @@ class Section:
     def _unknown(self, key: str, value: object, known: list[str]) -> str:
         near, (group, _, name) = nearest(key, known, 0.6), self.place.partition(".")
         if isinstance(value, dict) and name and "." not in name and not nearest(key, known, 0.8):
-            while isinstance(value, dict) and len(value) == 1 and squeeze(inner := next(iter(value))) not in map(squeeze, known):
+            while (
+                isinstance(value, dict)
+                and len(value) == 1
+                and squeeze(inner := next(iter(value))) not in map(squeeze, known)
+            ):
                 key, value = f"{key}.{inner}", value[inner]
             return f'unknown key. A name with dots in it needs quotation marks: [{group}."{name}.{key[:100]}"].'
-        return f"unknown key. The nearest known key is {near}." if near else f"unknown key. The keys are {', '.join(known)}."
+        return (
+            f"unknown key. The nearest known key is {near}."
+            if near
+            else f"unknown key. The keys are {', '.join(known)}."
+        )
 
     def __contains__(self, key: str) -> bool:
         return key in self.content

@@ -51,22 +51,38 @@ def read_vol(section: Section, strike_type: str, context: Context, place: str) -
 
 
 def live_surface(
-    vols: Mapping[datetime.date, Mapping[float, float]], model: str, strike_type: str, sticky: str, forwards: ByExpiry, context: Context, place: str
+    vols: Mapping[datetime.date, Mapping[float, float]],
+    model: str,
+    strike_type: str,
+    sticky: str,
+    forwards: ByExpiry,
+    context: Context,
+    place: str,
 ) -> CreditVolSurface:
     shown = measures.STRIKES[strike_type].shown
     CreditVolSurface(vols, model, strike_type=strike_type)  # constants are checked at once, and quotes only when read
-    live = {day: {k: context.live(place, f"surface.{day}.{shown(k):g}", x) for k, x in row.items()} for day, row in vols.items()}
+    live = {
+        day: {k: context.live(place, f"surface.{day}.{shown(k):g}", x) for k, x in row.items()}
+        for day, row in vols.items()
+    }
     return CreditVolSurface(live, model, strike_type=strike_type, sticky=sticky, forwards=forwards)
 
 
-def surface_toml(name: str, model: str, surface: CreditVolSurface, forwards: ByExpiry | None = None, ref: float | None = None) -> str:
-    """Return the tables that give an index this surface, and these forwards as quoted at `ref`, in the file's units."""
+def surface_toml(
+    name: str, model: str, surface: CreditVolSurface, forwards: ByExpiry | None = None, ref: float | None = None
+) -> str:
+    """Return the tables that give an index this surface, and these forwards as quoted at `ref`, which is in the file's units."""
     index = f"index.{name if name.isascii() and name.isalnum() else json.dumps(name)}"
     scale = 1e4 if surface.strike_type == "spread" else 1.0
     lines = []
     if forwards:
         quoted = (f"{expiry} = {scale * forward:.12g}" for expiry, forward in forwards.items())
-        lines += [f"[{index}.forward_{surface.strike_type}]", *([] if ref is None else [f"ref = {ref:.12g}"]), *quoted, ""]
+        lines += [
+            f"[{index}.forward_{surface.strike_type}]",
+            *([] if ref is None else [f"ref = {ref:.12g}"]),
+            *quoted,
+            "",
+        ]
     lines += [f"[{index}.surface]", f'model = "{model}"', f'strike_type = "{surface.strike_type}"']
     for expiry, smile in surface.quotes().items():
         lines += [

@@ -11,7 +11,7 @@ import QuantLib as ql
 
 from cdsql.conventions.dates import Date
 from cdsql.conventions.default import Default
-from cdsql.conventions.reference import Level
+from cdsql.conventions.reference import Level, QuoteKind
 from cdsql.conventions.rpv01 import FlatRpv01, IsdaRpv01, PadeRpv01, Rpv01
 from cdsql.engines.index import IndexOptionEngine
 from cdsql.engines.lognormal_index import (
@@ -24,6 +24,7 @@ from cdsql.engines.recovery import VasicekRecoveryEngine
 from cdsql.engines.single_name import CdsOptionEngine, LognormalPvCdsOptionEngine, LognormalSpreadCdsOptionEngine
 from cdsql.errors import InputError
 from cdsql.files.index_names import IndexName, index_name
+from cdsql.files.tables import measures
 from cdsql.files.tables.dialect import Dialect
 from cdsql.files.tables.spellings import hint, listing, squeeze
 from cdsql.formulas.models.named import MODELS
@@ -31,6 +32,7 @@ from cdsql.formulas.slices.index import price_of_upfront, upfront_of_price
 from cdsql.market.basket import IndexBasket
 from cdsql.market.cds import CreditIndex, StandardCds
 from cdsql.market.credit_curve import DefaultCurve
+from cdsql.market.live_market import LiveLevel
 from cdsql.market.rates import YieldCurve
 from cdsql.market.recovery import VasicekRecovery
 from cdsql.valuation.volatility import Volatility
@@ -82,6 +84,10 @@ class IndexMarket(Underlying):
     def basket(self) -> IndexBasket | None:
         return self.level.get("basket")
 
+    @property
+    def is_priced(self) -> bool:
+        return "price" in self.level or bool(self.basket and self.strike_type == "price")
+
     def option_engine(self, vol: Volatility | None = None) -> IndexOptionEngine:
         """Return the engine for options on this index, at `vol` or else the file's."""
         if "discount_price_strike" in self.options and self.model is LognormalSpreadIndexOptionEngine:
@@ -95,9 +101,22 @@ class IndexMarket(Underlying):
         """Return the engine for a position in this index."""
         return StandardCdsEngine(self.rates, rpv01=IsdaRpv01() if self.basket else self.rpv01, **self.level)
 
+    def own_level(self) -> Level:
+        """Return the index's quote as it stands, or the one that its basket implies."""
+        if self.basket:
+            return Level(QuoteKind.PRICE, price_of_upfront(self.basket.upfront()))
+        kind = QuoteKind.PRICE if self.is_priced else QuoteKind.SPREAD
+        return LiveLevel.of(kind.value, self.level[kind.value]).read()
+
+    def shown_level(self, level: Level | None = None) -> float:
+        """Return a level, by default its own, as the market file would give it."""
+        return measures.STRIKES["price" if self.is_priced else "spread"].shown(
+            self.as_quoted(level or self.own_level())
+        )
+
     def as_quoted(self, level: Level) -> float:
         """Return a level as a price if this index is given as one, and otherwise as a spread."""
-        kind = "price" if "price" in self.level or (self.basket and self.strike_type == "price") else "spread"
+        kind = "price" if self.is_priced else "spread"
         if level.kind.value == kind:
             return level.value
         if kind == "price":
@@ -109,7 +128,9 @@ class IndexMarket(Underlying):
         if not (level or forwards):
             return self
         options = {key: value for key, value in self.options.items() if key not in _FORWARD_KEYS} | dict(forwards)
-        quoted = {level.kind.value: level.value, "includes_pending": self.level.get("includes_pending")} if level else None
+        quoted = (
+            {level.kind.value: level.value, "includes_pending": self.level.get("includes_pending")} if level else None
+        )
         return replace(self, level=quoted or self.level, options=options)
 
 
@@ -195,7 +216,9 @@ class MarketFile:
         if key or not (written := index_name(text)):
             return key
         wanted = written.family, written.series or series, written.years or years or 5
-        found = self.indices(lambda x: x.standard and (x.standard.family, x.standard.series, x.standard.years) == wanted)
+        found = self.indices(
+            lambda x: x.standard and (x.standard.family, x.standard.series, x.standard.years) == wanted
+        )
         return found[0].name if len(found) == 1 else None
 
     def lacks(self, text: str) -> str:
@@ -205,12 +228,20 @@ class MarketFile:
             return f"it gives no series of {written.family}, or one that the market file lacks."
         known = f"the market file has no {written or 'such underlying'}, only {listing(self.underlyings) or 'rates'}."
         close = hint(text, self.underlyings)
-        return known + close * (not written or sorted(squeeze(text)) == sorted(squeeze(close[len(" The nearest is") :])))
+        return known + close * (
+            not written or sorted(squeeze(text)) == sorted(squeeze(close[len(" The nearest is") :]))
+        )
 
     def index(self, name: str) -> IndexMarket:
         underlying = self[name]
         if not isinstance(underlying, IndexMarket):
             raise InputError(f"{underlying.name} is a single name, and this needs an index.")
+        return underlying
+
+    def single_name(self, name: str) -> NameMarket:
+        underlying = self[name]
+        if not isinstance(underlying, NameMarket):
+            raise InputError(f"{underlying.name} is an index, and this needs a single name.")
         return underlying
 
     def __contains__(self, name: str) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from cdsql.errors import FileError, InputError
 from cdsql.files.columns import DETAIL_FALLBACKS, DETAILS, EXPIRY, UNDERLYING
 from cdsql.files.imports.mail import lines_of
-from cdsql.files.imports.runs import import_run, is_run
+from cdsql.files.imports.runs import import_runs, is_run
 from cdsql.files.tables.dialect import Dialect
 from cdsql.files.tables.header import Layout
 from cdsql.files.tables.sources import ZIP, Loaded, Source, load, rows_of
@@ -55,13 +55,15 @@ def _is_strike(text: str) -> bool:
 def quote_table(source: Source, dialect: Dialect, skip: Callable[[str], None] | None) -> Table:
     found = load(source)
     if is_dealers_run(found, dialect):
-        columns = import_run(found.path, found.content, dialect, skip)  # type: ignore[arg-type]
+        columns = import_runs([found], dialect, skip)
         return Table(Loaded(f"{found.path} as imported", columns), _LAYOUT, Dialect(premium_unit="bp"))
     table = None if rows_of(found, _LAYOUT, dialect).header.is_complete(_LAYOUT) else _grid(found, dialect)
     table = table or Table(found, _LAYOUT, dialect)
     if "underlying" not in table.cells:
         if not dialect.underlying:
-            raise FileError(f"{table.path}, row {table.header_row}: the header has no column underlying. Add it, or pass --underlying.")
+            raise FileError(
+                f"{table.path}, row {table.header_row}: the header has no column underlying. Add it, or pass --underlying."
+            )
         table.put("underlying", [dialect.underlying] * len(table))
     for mid, bid, ask in (("mid", "bid", "ask"), *((side, f"{side}_bid", f"{side}_ask") for side in _WORDS)):
         _split_pairs(table, mid, bid, ask)
@@ -79,17 +81,29 @@ def is_dealers_run(source: Loaded, dialect: Dialect) -> bool:
 def _grid(source: Loaded, dialect: Dialect) -> Table | None:
     """Read vols with expiries down and strikes across, or the other way round. The corner may name the index."""
     for across, down, test in (("expiry", "strike", _is_expiry), ("strike", "expiry", _is_strike)):
-        known = {name: words for name, words in _LAYOUT.columns.items() if name in (down, "underlying", "dealer", "ref", "fwd", *DETAILS)}
-        layout = Layout(known, (), fallbacks={x: y for x, y in _LAYOUT.fallbacks.items() if x in known}, recognises=test)
+        known = {
+            name: words
+            for name, words in _LAYOUT.columns.items()
+            if name in (down, "underlying", "dealer", "ref", "fwd", *DETAILS)
+        }
+        layout = Layout(
+            known, (), fallbacks={x: y for x, y in _LAYOUT.fallbacks.items() if x in known}, recognises=test
+        )
         header = rows_of(source, layout, dialect).header
-        if sum(map(test, map(str.strip, header.cells))) < 2 or (across == "strike" and any(map(_is_expiry, header.cells))):
+        if sum(map(test, map(str.strip, header.cells))) < 2 or (
+            across == "strike" and any(map(_is_expiry, header.cells))
+        ):
             continue
         table = Table(source, layout, dialect)
         labels = [other for other in table.others if not test(other)]
         if down not in table.cells and labels:
             corner = table.headings[labels[0]].text
             table.adopt(labels[0], down)
-            if corner and "underlying" not in table.cells and not (dialect.underlying and re.search(r"(?i)strike|expir|vol", corner)):
+            if (
+                corner
+                and "underlying" not in table.cells
+                and not (dialect.underlying and re.search(r"(?i)strike|expir|vol", corner))
+            ):
                 table.put("underlying", [corner] * len(table))
         if down in table.cells:
             table.melt([other for other in table.others if test(other)], across, "vol")
@@ -99,7 +113,11 @@ def _grid(source: Loaded, dialect: Dialect) -> Table | None:
 
 def _split_pairs(table: Table, mid: str, bid: str, ask: str) -> None:
     """Move each "24/26" into the columns of bids and asks."""
-    pairs = {i: match for i, cell in enumerate(table.cells.get(mid, ())) if cell.strip().casefold() != "n/a" and (match := _PAIR.fullmatch(cell))}
+    pairs = {
+        i: match
+        for i, cell in enumerate(table.cells.get(mid, ()))
+        if cell.strip().casefold() != "n/a" and (match := _PAIR.fullmatch(cell))
+    }
     for name in (bid, ask) if pairs else ():
         if name not in table.cells:
             table.put(name, [""] * len(table), table.headings[mid])
@@ -107,4 +125,7 @@ def _split_pairs(table: Table, mid: str, bid: str, ask: str) -> None:
         if table.cells[bid][i].strip() or table.cells[ask][i].strip():
             table.fault(i, "the row has a bid and an ask here and in their own columns: keep one.", mid)
         else:
-            table.cells[mid][i], (table.cells[bid][i], table.cells[ask][i]) = "", (x for x in match.groups() if x is not None)
+            table.cells[mid][i], (table.cells[bid][i], table.cells[ask][i]) = (
+                "",
+                (x for x in match.groups() if x is not None),
+            )

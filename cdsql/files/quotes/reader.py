@@ -27,7 +27,10 @@ from cdsql.files.tables.table import Table
 from cdsql.formulas.numerics.arrays import Array, Mask
 from cdsql.formulas.numerics.groups import group_by
 
-_SIDES = {"payer": ("payer", "payers", "pay", "put", "p"), "receiver": ("receiver", "receivers", "rec", "rcv", "call", "r", "c")}
+_SIDES = {
+    "payer": ("payer", "payers", "pay", "put", "p"),
+    "receiver": ("receiver", "receivers", "rec", "rcv", "call", "r", "c"),
+}
 _SANE_VOLS = 0.15, 1.5
 _NUMBERS = ("strike", *PREMIUMS, "bid", "ask", "mid", "ref", "fwd", "vol")
 
@@ -74,7 +77,9 @@ def read_quotes(
     return found
 
 
-def read_sheets(source: Source, market: MarketFile, dialect: Dialect, skip: Callable[[str], None] | None, only: str | None = None) -> list[Sheet]:
+def read_sheets(
+    source: Source, market: MarketFile, dialect: Dialect, skip: Callable[[str], None] | None, only: str | None = None
+) -> list[Sheet]:
     """Return a sheet for each dealer and index, or for `only` one index."""
     table = quote_table(source, market.dialect(dialect), skip)
     is_run = table.path.endswith(" as imported")
@@ -91,7 +96,11 @@ def read_sheets(source: Source, market: MarketFile, dialect: Dialect, skip: Call
     if not len(table):
         return []
     numbers = Numbers(table, _NUMBERS)
-    table.fault((names != "") & ~among(names, [x.name for x in market.indices(bool)]), "a quote file holds index options only.", "underlying")
+    table.fault(
+        (names != "") & ~among(names, [x.name for x in market.indices(bool)]),
+        "a quote file holds index options only.",
+        "underlying",
+    )
     expiries = read_days(table, "expiry")
     table.require("expiry", expiries <= market.date.serialNumber(), f"a date after {market.date.ISO()}")
     strikes, priced = read_strikes(table, numbers, market, names, names != "")
@@ -128,7 +137,9 @@ def read_sheets(source: Source, market: MarketFile, dialect: Dialect, skip: Call
     if "vol" in table.cells and not by_vol.any():
         table.release("vol")
     table.note_others(table.others, "were not used")
-    if not table.dialect.premium_unit and not any(numbers.written(x).units.any() for x in (*PREMIUMS, "bid", "ask", "mid")):
+    if not table.dialect.premium_unit and not any(
+        numbers.written(x).units.any() for x in (*PREMIUMS, "bid", "ask", "mid")
+    ):
         for sheet in sheets.values():
             _check_unit(table.path, sheet, market)
     return [sheet for sheet in sheets.values() if sheet.premiums or sheet.vols]
@@ -166,7 +177,9 @@ def _check_unit(path: str, sheet: Sheet, market: MarketFile) -> None:
     index, as_points = replace(sheet.market(market.index(sheet.underlying)), model=INDEX_ENGINES["lognormal-pv"]), []
     for expiry, quotes in group_by(sheet.premiums, lambda quote: quote.expiry).items():
         try:
-            low, high = (premiums_today(index, sheet.strike_type, expiry, [x.strike for x in quotes], vol) for vol in _SANE_VOLS)
+            low, high = (
+                premiums_today(index, sheet.strike_type, expiry, [x.strike for x in quotes], vol) for vol in _SANE_VOLS
+            )
         except InputError:  # stripping will name the cause
             return
         for i, quote in enumerate(quotes):

@@ -45,23 +45,22 @@ class Sheet:
         """Return the premiums, with each vol as that of the option which is out of the money."""
         found = list(self.premiums)
         for expiry, row in self.vols.items():
-            pairs = premiums_today(self.market(index), self.strike_type, expiry, list(row), np.array(list(row.values())))
+            pairs = premiums_today(
+                self.market(index), self.strike_type, expiry, list(row), np.array(list(row.values()))
+            )
             for strike, (payer, receiver) in zip(row, pairs.T.tolist()):
                 found.append(OptionQuote(expiry, strike, *((payer, None) if payer < receiver else (None, receiver))))
         return found
 
     def strip(self, index: IndexMarket, smooth: bool = False, tolerance: float = 1e-6) -> Strip:
         engine, quotes = self.market(index).option_engine(0.0), self.quotes(index)
-        return strip_volatility(engine, index.index, quotes, strike_type=self.strike_type, tolerance=tolerance, smooth=smooth)
-
-    def reference(self, index: IndexMarket) -> float | None:
-        """Return the level that the forwards go with, in the way that the market file quotes the index."""
-        own = pricer_of(index.cds_engine()).market.inputs.level
-        level = self.ref or (own and own.read())
-        return level and index.as_quoted(level)
+        return strip_volatility(
+            engine, index.index, quotes, strike_type=self.strike_type, tolerance=tolerance, smooth=smooth
+        )
 
     def carried(self, index: IndexMarket, vol: Volatility, forwards: Mapping[datetime.date, float]) -> IndexMarket:
         """Return the index at its own level, on these vols and with the basis of these forwards."""
         if forwards:
-            index = index.requoted(None, {f"forward_{self.strike_type}": forwards, "forward_ref": self.reference(index)})
+            reference = index.as_quoted(self.ref or index.own_level())
+            index = index.requoted(None, {f"forward_{self.strike_type}": forwards, "forward_ref": reference})
         return replace(index, vol=vol)

@@ -13,7 +13,9 @@ TAG, IGNORE = "tag", "ignore"  # what a user can map a heading to, other than a 
 _CURRENCIES = {"$": "USD", "us$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY"} | {
     code.lower(): code for code in ("USD", "EUR", "GBP", "JPY", "CHF", "AUD", "CAD")
 }
-_SCALES = UNITS | dict.fromkeys(("000s", "000", "'000", "'000s", "000's", "thousands", "thousand"), "k") | {"billions": "bn"}
+_SCALES = (
+    UNITS | dict.fromkeys(("000s", "000", "'000", "'000s", "000's", "thousands", "thousand"), "k") | {"billions": "bn"}
+)
 _CURRENCY, _SCALE = ("|".join(map(re.escape, sorted(words, key=len, reverse=True))) for words in (_CURRENCIES, _SCALES))
 _UNIT = rf"(?:in )?({_CURRENCY})?[\s,]*({_SCALE})?(?:[\s,]*(?:of )?({_CURRENCY}))?"
 _UNIT_ALONE = re.compile(rf"[\s(\[]*{_UNIT}[\s)\]]*", re.IGNORECASE)
@@ -79,7 +81,9 @@ def heading_of(position: int, cell: str) -> Heading:
 
 def find_header(rows: Iterable[Sequence[str]], layout: Layout) -> Header:
     """Return the row that names the most columns."""
-    known = {squeeze(alias): (name, _FALLBACK + rank) for name, x in layout.fallbacks.items() for rank, alias in enumerate(x)}
+    known = {
+        squeeze(alias): (name, _FALLBACK + rank) for name, x in layout.fallbacks.items() for rank, alias in enumerate(x)
+    }
     for name, aliases in layout.columns.items():
         known |= {squeeze(alias): (name, rank) for rank, alias in reversed(list(enumerate((name, *aliases))))}
     best, above = Header(0, (), {}), tuple[str, ...]()
@@ -108,7 +112,9 @@ def find_header(rows: Iterable[Sequence[str]], layout: Layout) -> Header:
 def headings(path: str, header: Header, layout: Layout) -> dict[str, Heading]:
     """Settle which heading is which column, refusing a header that lacks one or has it twice."""
     if not header.score:
-        raise FileError(f"{path} has no header in its first {MAX_TITLE_ROWS} rows: it needs {', '.join(layout.required)}.")
+        raise FileError(
+            f"{path} has no header in its first {MAX_TITLE_ROWS} rows: it needs {', '.join(layout.required)}."
+        )
     used = {heading.position for found in header.found.values() for heading in found}
     others = [cell for i, cell in enumerate(header.cells) if i not in used and cell]
     where, problems, chosen = f"{path}, row {header.row + 1}", [], {}
@@ -124,7 +130,9 @@ def headings(path: str, header: Header, layout: Layout) -> dict[str, Heading]:
             chosen[name] = found[0]
         elif name in layout.required:
             near = nearest(name, others, 0.8)
-            problems.append(f"{where}: the header has no column {name}." + f" If {near!r} is meant, rename it." * bool(near))
+            problems.append(
+                f"{where}: the header has no column {name}." + f" If {near!r} is meant, rename it." * bool(near)
+            )
     if problems:
         raise FileError(*problems)
     return chosen

@@ -68,7 +68,9 @@ RECOVERY_STRIKE = replace(RECOVERY, domain=units.RECOVERY_STRIKE)
 WEIGHT = Measure(units.WEIGHT, "%", {"%": -2}, 0.1)
 WIDTH = Measure(units.WIDTH, "", {})
 AMOUNT = Measure(units.NUMBER, "", {"k": 3, "mm": 6, "bn": 9})
-NOTIONAL = replace(AMOUNT, domain=units.Domain(-1e12, 1e12, "no notional is above a trillion. Check the scale in its heading"))
+NOTIONAL = replace(
+    AMOUNT, domain=units.Domain(-1e12, 1e12, "no notional is above a trillion. Check the scale in its heading")
+)
 
 STRIKES = {"spread": SPREAD, "price": PRICE}
 

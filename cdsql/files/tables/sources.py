@@ -50,7 +50,9 @@ def columns_of_frame(frame: Any) -> Columns:
     names = [str(name) for name in frame.columns]
     if len(set(names)) < len(names):
         raise FileError(f"The DataFrame has the column {max(names, key=names.count)!r} twice.")
-    return {name: [None if _is_missing(x) else x for x in frame[key].to_list()] for name, key in zip(names, frame.columns)}
+    return {
+        name: [None if _is_missing(x) else x for x in frame[key].to_list()] for name, key in zip(names, frame.columns)
+    }
 
 
 def _is_missing(value: object) -> bool:
@@ -68,7 +70,9 @@ def _cell_text(value: object) -> str:
 def rows_of(source: Loaded, layout: Layout, dialect: Dialect) -> Rows:
     path, content = source
     if not isinstance(content, bytes):
-        return Rows(find_header([list(content)], layout), (list(map(_cell_text, row)) for row in zip(*content.values())))
+        return Rows(
+            find_header([list(content)], layout), (list(map(_cell_text, row)) for row in zip(*content.values()))
+        )
     if content.startswith(_OLD_EXCEL):
         raise FileError(f"{path} is an old or password-protected Excel file: save it as plain xlsx or as CSV.")
     if content.startswith(ZIP):

@@ -57,7 +57,9 @@ class Table:
             heading = heading_of(position, cell)
             if position not in used and self._mapping(heading) != IGNORE:
                 name = heading.text[:100] or f"column {position + 1}"
-                others.append(f"{name} ({position + 1})" if name in self.headings or name in self.layout.columns else name)
+                others.append(
+                    f"{name} ({position + 1})" if name in self.headings or name in self.layout.columns else name
+                )
                 self.headings[others[-1]] = heading
         return others
 
@@ -66,7 +68,11 @@ class Table:
 
     def _take_units(self, row: Sequence[str], header: Header) -> bool:
         """Read a row that holds nothing but units as part of the header, and say whether it was one."""
-        cells = {i: cell.strip() for i, cell in enumerate(row[: len(header.cells)]) if cell.strip() and cell != header.cells[i]}
+        cells = {
+            i: cell.strip()
+            for i, cell in enumerate(row[: len(header.cells)])
+            if cell.strip() and cell != header.cells[i]
+        }
         units = {i: unit for i, cell in cells.items() if (unit := unit_of(cell)) and any(unit)}
         by_position = {heading.position: name for name, heading in self.headings.items()}
         if not units or len(units) < sum(not re.search("yy|^units?$|^date$", x, re.IGNORECASE) for x in cells.values()):
@@ -78,7 +84,9 @@ class Table:
             if name := by_position.get(position):
                 heading = self.headings[name]
                 if heading.unit and unit and heading.unit != unit:
-                    raise FileError(f"{self.path}: the column {heading.text!r} is also said to be in {cells[position]}.")
+                    raise FileError(
+                        f"{self.path}: the column {heading.text!r} is also said to be in {cells[position]}."
+                    )
                 self.headings[name] = heading._replace(unit=unit or heading.unit, currency=currency or heading.currency)
         return True
 
@@ -110,7 +118,11 @@ class Table:
 
         def is_footer(i: int) -> bool:
             cells = filled(i)
-            return 0 < len(cells) < min(3, len(self.cells)) and not _FIGURE.fullmatch(cells[0]) and bool(re.search(r"[ :*]", cells[0]))
+            return (
+                0 < len(cells) < min(3, len(self.cells))
+                and not _FIGURE.fullmatch(cells[0])
+                and bool(re.search(r"[ :*]", cells[0]))
+            )
 
         end, keys = len(self), self.cells.get(self.layout.key, [])
         while end > 1 and is_footer(end - 1):
@@ -120,7 +132,9 @@ class Table:
         doubtful = re.search("(?i)total|sum", " ".join(set(keys)))
         suspects = range(end) if doubtful or end < 200 else [i for i, key in enumerate(keys[:end]) if not key]
         if dropped := {*filter(is_total, suspects), *range(end, len(self))}:
-            warn(f"{self.path}: left out as totals or remarks: row{'s' * (len(dropped) > 1)} {listing(self.rows[i] for i in sorted(dropped))}.")
+            warn(
+                f"{self.path}: left out as totals or remarks: row{'s' * (len(dropped) > 1)} {listing(self.rows[i] for i in sorted(dropped))}."
+            )
             self.keep([i for i in range(len(self)) if i not in dropped])
 
     def _check_cells(self, is_workbook: bool) -> None:
@@ -129,10 +143,14 @@ class Table:
         for name, cells in self.cells.items():
             if name not in self.others and max(map(len, cells)) > text.MAX_CELL:
                 row = self.rows[max(range(len(cells)), key=lambda i: len(cells[i]))]
-                raise FileError(f"{self.path}, row {row}: {name} is longer than the limit of {text.MAX_CELL:,} characters.")
+                raise FileError(
+                    f"{self.path}, row {row}: {name} is longer than the limit of {text.MAX_CELL:,} characters."
+                )
             if is_workbook and name not in self.others:
                 stale = [i for i, cell in enumerate(cells) if isinstance(cell, Uncalculated)]
-                self.fault(stale, "this formula was never calculated: open the workbook, recalculate and save it.", name)
+                self.fault(
+                    stale, "this formula was never calculated: open the workbook, recalculate and save it.", name
+                )
 
     def keep(self, places: Sequence[int]) -> None:
         """Keep these rows, in this order. One may be kept twice."""
@@ -170,17 +188,27 @@ class Table:
 
     def note_others(self, others: Sequence[str], fate: str) -> None:
         """List the columns that went unused, each with the one that it may have been meant for."""
-        absent = {word: name for name, words in self.layout.columns.items() if name not in self.cells for word in (name, *words)}
+        absent = {
+            word: name
+            for name, words in self.layout.columns.items()
+            if name not in self.cells
+            for word in (name, *words)
+        }
         labels = []
         for other in (other for other in others if not self.is_tag(other)):
             words = re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", other).casefold())
             meant = nearest(other, absent, 0.8) or next((word for word in words if absent.get(word) == word), None)
-            labels.append(repr(other) + (f" (if it is meant for {absent[meant]}, say --heading '{other}={absent[meant]}')" if meant else ""))
+            labels.append(
+                repr(other)
+                + (f" (if it is meant for {absent[meant]}, say --heading '{other}={absent[meant]}')" if meant else "")
+            )
         if labels:
             shown = ", ".join(labels[:40]) + f" and {len(labels) - 40:,} more" * (len(labels) > 40)
             warn(f"{self.path}: these columns {fate}: {shown}. --heading 'NAME=tag' silences this.")
 
-    def _tidied(self, header: Header, numbers: Sequence[int], chunk: list[list[str]]) -> tuple[list[int], list[list[str]]]:
+    def _tidied(
+        self, header: Header, numbers: Sequence[int], chunk: list[list[str]]
+    ) -> tuple[list[int], list[list[str]]]:
         """Drop blank rows and repeats of the header, and make the rest as wide as it."""
         kept_numbers: list[int] = []
         kept: list[list[str]] = []

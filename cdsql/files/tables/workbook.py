@@ -58,12 +58,16 @@ def workbook_rows(path: str, data: bytes, layout: Layout, sheet: str | None) -> 
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(member.file_size for member in archive.infolist()) > text.MAX_UNPACKED_BYTES:
-                raise FileError(f"{path} unpacks to more than the limit of {text.MAX_UNPACKED_BYTES >> 20:,} MiB: split it.")
+                raise FileError(
+                    f"{path} unpacks to more than the limit of {text.MAX_UNPACKED_BYTES >> 20:,} MiB: split it."
+                )
             book = _load(data, True)
             name = _choose(path, book, layout, sheet)
             facts = _inspect(archive, book[name]._worksheet_path)
             # A program that cannot calculate stores 0 for each formula, and asks Excel to calculate on opening.
-            is_stale = any(b"fullCalcOnLoad=\"1\"" in archive.read(x) for x in archive.namelist() if x.endswith("workbook.xml"))
+            is_stale = any(
+                b'fullCalcOnLoad="1"' in archive.read(x) for x in archive.namelist() if x.endswith("workbook.xml")
+            )
         formulas = _load(data, False)[name] if facts.has_formulas else None
         header = find_header(islice(_rows(path, book[name], None, facts.merged, False), MAX_TITLE_ROWS), layout)
     except Error:
@@ -116,7 +120,9 @@ def _inspect(archive: zipfile.ZipFile, member: str) -> _Sheet:
             if b"hidden=" in whole or b"mergeCell" in whole:
                 tags += [dict(_ATTRIBUTE.findall(tag.decode())) for tag in _LAYOUT.findall(whole + bracket)]
     columns = [i for tag in tags if "min" in tag for i in range(int(tag["min"]), min(int(tag["max"]), 2000) + 1)]
-    return _Sheet(has_formulas, [x["ref"] for x in tags if "ref" in x], [int(x["r"]) for x in tags if "r" in x], columns)
+    return _Sheet(
+        has_formulas, [x["ref"] for x in tags if "ref" in x], [int(x["r"]) for x in tags if "r" in x], columns
+    )
 
 
 def _rows(path: str, sheet: Any, formulas: Any, merged: list[str], is_stale: bool) -> Iterator[list[str]]:
@@ -144,7 +150,12 @@ def _rows(path: str, sheet: Any, formulas: Any, merged: list[str], is_stale: boo
 def _cell_text(cell: Any, written: Any, is_stale: bool) -> str:
     value = cell.value
     # A formula that gave "" is typed as text, so it is told from one that was never calculated.
-    if written is not None and written.data_type == "f" and cell.data_type == "n" and (value is None or (is_stale and not value)):
+    if (
+        written is not None
+        and written.data_type == "f"
+        and cell.data_type == "n"
+        and (value is None or (is_stale and not value))
+    ):
         return Uncalculated(written.value)
     if isinstance(value, datetime.date):
         is_month = value.day == 1 and "d" not in _LITERALS.sub("", cell.number_format).lower()
@@ -165,5 +176,5 @@ def _shown_as(number_format: str) -> tuple[int, str]:
     if "%" in bare:
         return 2, "%"
     commas = re.search(r"[0#?](,+)(?![0#?,])", bare)
-    words = re.sub(r'\[[^\]]*\]|[_*].|[^a-z%]', "", re.split(r"[0#?](?!.*[0#?])", positive.lower())[-1])
+    words = re.sub(r"\[[^\]]*\]|[_*].|[^a-z%]", "", re.split(r"[0#?](?!.*[0#?])", positive.lower())[-1])
     return -3 * len(commas[1]) if commas else 0, words if words in UNITS else ""

@@ -59,7 +59,9 @@ def recipe(row: Shared, underlying: IndexMarket | NameMarket) -> Recipe:
         if row.schedule or row.start > (row.expiry or today.day()) + 1:
             raise InputError(f"{index.name} has the standard schedule, but this row has a later start or its own.")
         if row.product == "cds":
-            return Recipe(CdsPosition, {"type": Payer, "underlying": index, "engine": underlying.cds_engine()}, ("notional",))
+            return Recipe(
+                CdsPosition, {"type": Payer, "underlying": index, "engine": underlying.cds_engine()}, ("notional",)
+            )
         option |= {"index": index, "trade_date": date_of(row.trade_date) if row.trade_date else None}
         return Recipe(PriceQuotedIndexOption if row.price_struck else IndexOption, option, amounts)
     maturity, dates = date_of(row.maturity), {"start": date_of(row.start)} if row.start else {}
@@ -67,11 +69,19 @@ def recipe(row: Shared, underlying: IndexMarket | NameMarket) -> Recipe:
         days = [ql.Date.from_date(one_date(text)) for text in re.split(r"[\s;|]+", row.schedule)]
         dates = {"schedule": ql.Schedule(days, contract_calendar(underlying.currency), ql.Following)}
     if row.product == "cds":
-        position = {"type": Payer, "underlying": underlying.cds(maturity, coupon, **dates), "engine": underlying.cds_engine()}
+        position = {
+            "type": Payer,
+            "underlying": underlying.cds(maturity, coupon, **dates),
+            "engine": underlying.cds_engine(),
+        }
         return Recipe(CdsPosition, position, ("notional",))
     name: dict[str, object] = {"maturity": maturity, "currency": underlying.currency, "name": underlying.name}
     if row.product in NAME_OPTIONS:
-        strike = {"coupon": coupon, "strike_rpv01": row.strike_rpv01 or "strike", "quote_recovery": underlying.quote_recovery}
+        strike = {
+            "coupon": coupon,
+            "strike_rpv01": row.strike_rpv01 or "strike",
+            "quote_recovery": underlying.quote_recovery,
+        }
         return Recipe(NAME_OPTIONS[row.product], name | option | strike | dates, (*amounts, "upfront"))
     if row.start > today.day() + 1 or row.schedule:
         raise InputError("A recovery product has no schedule, and cannot start later.")

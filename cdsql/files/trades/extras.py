@@ -13,17 +13,29 @@ from cdsql.formulas.numerics.arrays import Labels
 
 BUYS = frozenset(("buy", "b", "bought", "long", "l", "buyer", "purchase", "purchased", "bot", "webuy", "holder"))
 SELLS = frozenset(("sell", "s", "sold", "short", "seller", "sale", "sld", "wesell", "written", "writer"))
-BUYS_PROTECTION = frozenset(("buyprotection", "protectionbuyer", "boughtprotection", "longprotection", "buyprot", "shortrisk"))
-SELLS_PROTECTION = frozenset(("sellprotection", "protectionseller", "soldprotection", "shortprotection", "sellprot", "longrisk"))
+BUYS_PROTECTION = frozenset(
+    ("buyprotection", "protectionbuyer", "boughtprotection", "longprotection", "buyprot", "shortrisk")
+)
+SELLS_PROTECTION = frozenset(
+    ("sellprotection", "protectionseller", "soldprotection", "shortprotection", "sellprot", "longrisk")
+)
 _DIRECTIONS = BUYS | SELLS | BUYS_PROTECTION | SELLS_PROTECTION
-_DEAD = re.compile(r"(?:is)?(?:cancel\w*|cxl\w*|canx|void\w*|deleted?|(?:fully)?terminated|unwound|rejected|closed\w{0,3}|exercised|novated\w{0,3}|inactive|dead|reversed|tornup|compressed)")
+_DEAD = re.compile(
+    r"(?:is)?(?:cancel\w*|cxl\w*|canx|void\w*|deleted?|(?:fully)?terminated|unwound|rejected|closed\w{0,3}|exercised|novated\w{0,3}|inactive|dead|reversed|tornup|compressed)"
+)
 _PARTLY = re.compile(r"part\w*(?:terminat|unw|exercis|novat|clos)\w*")
 _YES = frozenset(("y", "yes", "true", "1", "x"))
 _NOTHING = frozenset(("", "0", "00", "n", "no", "none", "false", "na", "index", "untranched", "0100"))
-_STRUCTURE = re.compile(r"\w*(?:straddle|strangle|riskreversal|butterfly|collar|seagull|condor|(?:payer|receiver|put|call)spread)s?|1x2|fly|rr")
-_EXOTIC = re.compile(r"(?:american|bermud\w+|digital|binary|\w*barrier|knockin|(?:index)?tranche|nthtodefault|firsttodefault)(?:option|style)?")
+_STRUCTURE = re.compile(
+    r"\w*(?:straddle|strangle|riskreversal|butterfly|collar|seagull|condor|(?:payer|receiver|put|call)spread)s?|1x2|fly|rr"
+)
+_EXOTIC = re.compile(
+    r"(?:american|bermud\w+|digital|binary|\w*barrier|knockin|(?:index)?tranche|nthtodefault|firsttodefault)(?:option|style)?"
+)
 
-_SIDE_HEADING = re.compile(r"(?:our|my|trade|own|txn|deal)?(?:buy(?:or)?sell|sellbuy|boughtsold|longshort|bs|ls|side|direction|dir|way)(?:ind|indicator|flag|code|type)?")
+_SIDE_HEADING = re.compile(
+    r"(?:our|my|trade|own|txn|deal)?(?:buy(?:or)?sell|sellbuy|boughtsold|longshort|bs|ls|side|direction|dir|way)(?:ind|indicator|flag|code|type)?"
+)
 _STATUS_HEADING = re.compile(r"\w*(?:status|state)\w*|lifecycle\w*|event\w*")
 _QUANTITY_HEADING = re.compile(r"(?:num(?:ber)?of|noof|num|no|trade)?(?:qty|quantity|contracts|lots|units|multiplier)")
 # Headings that, if anything is under them, describe another product than cdsql would value.
@@ -60,9 +72,19 @@ def account_for_others(table: Table) -> list[str]:
         distinct = set(words.tolist()) - {""}
         if _is_direction(table, other, distinct):
             continue
-        if _STATUS_HEADING.fullmatch(heading) or (distinct and len(distinct) < 20 and any(map(_DEAD.fullmatch, distinct)) and len(other) < 30 and not re.search("comment|note|remark", heading)):
+        if _STATUS_HEADING.fullmatch(heading) or (
+            distinct
+            and len(distinct) < 20
+            and any(map(_DEAD.fullmatch, distinct))
+            and len(other) < 30
+            and not re.search("comment|note|remark", heading)
+        ):
             dead.update(_where(words, _DEAD.fullmatch))
-            table.fault(_where(words, _PARTLY.fullmatch), _mend(other, "only part of this trade is live: give that notional"), other)
+            table.fault(
+                _where(words, _PARTLY.fullmatch),
+                _mend(other, "only part of this trade is live: give that notional"),
+                other,
+            )
         elif _DEAD.fullmatch(heading.removesuffix("flag")):
             dead.update(_where(words, _YES.__contains__))
         elif heading.removeprefix("is") in ("active", "live", "open") and distinct <= _YES | _NOTHING:
@@ -71,7 +93,9 @@ def account_for_others(table: Table) -> list[str]:
             continue
         checked.append(other)
     if dead:
-        warn(f"{table.path}: left out, because their status says that they are not live: rows {listing(table.rows[i] for i in sorted(dead))}.")
+        warn(
+            f"{table.path}: left out, because their status says that they are not live: rows {listing(table.rows[i] for i in sorted(dead))}."
+        )
         table.keep([i for i in range(len(table)) if i not in dead])
     return checked
 
@@ -102,8 +126,17 @@ def _refuse_other_products(table: Table, other: str, words: Labels) -> bool:
     """Record a fault in each row that is not what cdsql would value, and say whether the column was one to check."""
     heading = table.headings[other].stem
     if _QUANTITY_HEADING.fullmatch(heading):
-        same = np.array([(squeeze(a) in ("", "1", "10", squeeze(b)) and a.strip() != "10" and not a.startswith("-")) or a == b for a, b in zip(table.cells[other], table.cells["notional"])])
-        table.fault(~same, _mend(other, "a quantity may or may not multiply the notional: put the whole size in the notional"), other)
+        same = np.array(
+            [
+                (squeeze(a) in ("", "1", "10", squeeze(b)) and a.strip() != "10" and not a.startswith("-")) or a == b
+                for a, b in zip(table.cells[other], table.cells["notional"])
+            ]
+        )
+        table.fault(
+            ~same,
+            _mend(other, "a quantity may or may not multiply the notional: put the whole size in the notional"),
+            other,
+        )
         return True
     for pattern, product in _OTHER_PRODUCTS.items():
         if re.fullmatch(pattern, heading):
@@ -112,15 +145,27 @@ def _refuse_other_products(table: Table, other: str, words: Labels) -> bool:
             table.fault(rows, _mend(other, f"cdsql does not value {product}"), other)
             return True
     for pattern, (term, spelling) in _STANDARD_TERMS.items():
-        if re.fullmatch(pattern, heading) and (heading != "style" or _where(words, re.compile("[aeb]|eur.*|amer.*|berm.*").fullmatch)):
+        if re.fullmatch(pattern, heading) and (
+            heading != "style" or _where(words, re.compile("[aeb]|eur.*|amer.*|berm.*").fullmatch)
+        ):
             rows = _where(words, lambda word: word and not re.fullmatch(spelling, word))  # noqa: B023
             table.fault(rows, _mend(other, f"cdsql values only {term}"), other)
             return True
     if not re.search("region|desk|book|party|cpty|name|comment|note|remark", heading):
-        table.fault(_where(words, _EXOTIC.fullmatch), _mend(other, "cdsql values only plain European options and swaps"), other)
+        table.fault(
+            _where(words, _EXOTIC.fullmatch), _mend(other, "cdsql values only plain European options and swaps"), other
+        )
     if structures := _where(words, _STRUCTURE.fullmatch):
         legs = Counter((words[i], table.cells["underlying"][i]) for i in structures)
         types = table.cells.get("type", [""] * len(table))
-        alone = [i for i in structures if legs[words[i], table.cells["underlying"][i]] < 2 and squeeze(types[i]) != "straddle"]
-        table.fault(alone, _mend(other, "this structure has one row: give each leg its own, or write straddle as the type"), other)
+        alone = [
+            i
+            for i in structures
+            if legs[words[i], table.cells["underlying"][i]] < 2 and squeeze(types[i]) != "straddle"
+        ]
+        table.fault(
+            alone,
+            _mend(other, "this structure has one row: give each leg its own, or write straddle as the type"),
+            other,
+        )
     return False

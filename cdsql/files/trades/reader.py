@@ -10,6 +10,7 @@ from cdsql.errors import InputError
 from cdsql.files.columns import DETAIL_FALLBACKS, DETAILS, EXPIRY, UNDERLYING
 from cdsql.files.imports.trades import imported_if_xml
 from cdsql.files.market.underlyings import MarketFile
+from cdsql.files.tables.dates import read_days
 from cdsql.files.tables.dialect import DETECT, Dialect
 from cdsql.files.tables.header import Layout
 from cdsql.files.tables.sources import Source
@@ -54,7 +55,14 @@ LAYOUT = Layout(
         "type": ("p/r", "pay/receive", "payer or receiver", "opt type", "receiver/payer", "rec/pay"),
         "notional": ("notional amount", "original notional", "face", "face amount", "quantity", "qty", "ntl"),
         "trade_date": ("trade dt", "deal date", "traded", "traded on", "execution date"),
-        "maturity": ("scheduled termination date", "index maturity", "underlying maturity", "swap maturity", "cds maturity", "mat date"),
+        "maturity": (
+            "scheduled termination date",
+            "index maturity",
+            "underlying maturity",
+            "swap maturity",
+            "cds maturity",
+            "mat date",
+        ),
         "currency": ("notional ccy", "notional currency", "trade currency", "trade ccy", "curr", "crncy"),
         "coupon": ("fixed coupon", "running coupon", "index coupon", "cpn"),
         "premium": ("premium paid", "premium amount", "option premium", "prem", "upfront amount"),
@@ -90,23 +98,37 @@ def checked_trades(
     skip: Callable[[str], None] | None,
     figures: Sequence[str] = (),
     progress: Callable[[int, int], None] | None = None,
+    failed: list[str] | None = None,
+    as_held: bool = False,
 ) -> Book:
-    """Read trades, counting as bad any row that has no value or lacks one of these Greeks."""
+    """Read trades, counting as bad any row that has no value or lacks one of these Greeks.
+
+    `failed` is given the ids of the rows that are skipped. `as_held` leaves out those traded after the market's date.
+    """
     source, dialect = imported_if_xml(source, market.dialect(dialect), skip)
     table = Table(source, LAYOUT, dialect)
     if "id" not in table.cells:
         table.put("id", [f"row {row}" for row in table.rows])
     checked = account_for_others(table)
+    if as_held:
+        traded = read_days(table, "trade_date", ~table.everywhere)
+        table.keep(np.flatnonzero(traded <= market.date.serialNumber()).tolist())
     if not len(table):
         return Book()
     legs = split_straddles(table)
     ids, terms = _read_ids(table), read_terms(table, market)
-    holdings = Holdings(ids, _blocks(table, terms, market), {}, _tags(table, terms, legs), frozenset([market.date.serialNumber()]))
-    table.note_others([other for other in table.others if other not in checked], "did not affect the value, and are kept as tags")
+    holdings = Holdings(
+        ids, _blocks(table, terms, market), {}, _tags(table, terms, legs), frozenset([market.date.serialNumber()])
+    )
+    table.note_others(
+        [other for other in table.others if other not in checked], "did not affect the value, and are kept as tags"
+    )
     for figure, outcome in holdings.figures("npv", *figures, "vol", progress=progress).items():
         for row, cause in outcome.failures.items():
             table.fault(row, cause if figure == "npv" else f"it has no {figure}: {cause}")
     table.finish(skip)
+    if failed is not None:
+        failed += (ids[i] for i in np.flatnonzero(~table.sound()))
     return book_of(holdings if table.sound().all() else holdings.only(table.sound()))
 
 
@@ -121,7 +143,9 @@ def _blocks(table: Table, terms: Terms, market: MarketFile) -> list[Block]:
         except InputError as error:
             table.fault(rows, str(error))
             continue
-        found, failures = block_of_rows(kind, arguments, rows, terms.signs[rows], {x: terms.amounts[x][rows] for x in used})
+        found, failures = block_of_rows(
+            kind, arguments, rows, terms.signs[rows], {x: terms.amounts[x][rows] for x in used}
+        )
         blocks += found
         for row, cause in failures.items():
             table.fault(row, cause)

@@ -29,7 +29,12 @@ _TYPES = spelled(
     call="calls",
     straddle="",
 )
-_SIDES = spelled(buy=" ".join(BUYS), sell=" ".join(SELLS), buy_protection=" ".join(BUYS_PROTECTION), sell_protection=" ".join(SELLS_PROTECTION))
+_SIDES = spelled(
+    buy=" ".join(BUYS),
+    sell=" ".join(SELLS),
+    buy_protection=" ".join(BUYS_PROTECTION),
+    sell_protection=" ".join(SELLS_PROTECTION),
+)
 _SIGNS = {"+": "buy", "1": "buy", "+1": "buy", "-": "sell", "-1": "sell"}
 
 
@@ -64,23 +69,43 @@ def signs_and_notionals(table: Table, numbers: Numbers, kinds: Kinds) -> tuple[A
         table.cells["side"] = [_SIGNS.get(cell, cell) for cell in table.cells["side"]]
     types, sides = table.words("type", _TYPES, ~kinds.lock), table.words("side", _SIDES)
     notionals, typed = numbers.read("notional", measures.NOTIONAL, required=True), types != ""
-    sold, of_protection = (sides == "sell") | (sides == "sell-protection"), (sides == "buy-protection") | (sides == "sell-protection")
-    table.fault(of_protection & ~cds, "on an option this may be its type or its side: write buy or sell, of the option.", "side")
-    table.require("type", (options | kinds.recovery_option | (cds & (sides == ""))) & ~typed, "a type, such as payer or receiver,")
+    sold, of_protection = (
+        (sides == "sell") | (sides == "sell-protection"),
+        (sides == "buy-protection") | (sides == "sell-protection"),
+    )
+    table.fault(
+        of_protection & ~cds, "on an option this may be its type or its side: write buy or sell, of the option.", "side"
+    )
+    table.require(
+        "type", (options | kinds.recovery_option | (cds & (sides == ""))) & ~typed, "a type, such as payer or receiver,"
+    )
     put, call = types == "put", types == "call"
-    table.fault((cds | kinds.name_option) & (put | call), "put and call are ambiguous here: write payer or receiver.", "type")
+    table.fault(
+        (cds | kinds.name_option) & (put | call), "put and call are ambiguous here: write payer or receiver.", "type"
+    )
     table.fault(kinds.recovery_option & ~(put | call), "a recovery option is a call or a put.", "type")
-    table.fault(cds & of_protection & typed & (sold == (types == "payer")), "it contradicts the type: a payer buys protection.", "side")
+    table.fault(
+        cds & of_protection & typed & (sold == (types == "payer")),
+        "it contradicts the type: a payer buys protection.",
+        "side",
+    )
     _check_signs(table, notionals, sides, sold)
     if twice := [table.rows[i] for i in np.flatnonzero(cds & typed & sold & ~of_protection).tolist()]:
         warn(
             f"{table.path}: a sale reverses a CDS's type, so a receiver that is sold is taken as bought protection, and a "
             f"payer as sold protection, in rows {listing(twice)}. If the side is that of the protection, leave out the type."
         )
-    if small := [table.rows[i] for i in np.flatnonzero((notionals != 0) & (np.abs(notionals) < _LEAST_USUAL_NOTIONAL) & table.sound()).tolist()]:
-        warn(f"{table.path}: the notional is under {_LEAST_USUAL_NOTIONAL:,.0f} in rows {listing(small)}. If it is in millions, write (mm) in its heading.")
+    if small := [
+        table.rows[i]
+        for i in np.flatnonzero((notionals != 0) & (np.abs(notionals) < _LEAST_USUAL_NOTIONAL) & table.sound()).tolist()
+    ]:
+        warn(
+            f"{table.path}: the notional is under {_LEAST_USUAL_NOTIONAL:,.0f} in rows {listing(small)}. If it is in millions, write (mm) in its heading."
+        )
     by_side = cds & (of_protection | ~typed)  # the side is that of the protection, and so is the type
-    positive = np.select([kinds.lock, by_side & (sides != ""), kinds.recovery_option], [True, ~sold, call], (types == "payer") | put)
+    positive = np.select(
+        [kinds.lock, by_side & (sides != ""), kinds.recovery_option], [True, ~sold, call], (types == "payer") | put
+    )
     sized = np.where(sides == "", notionals, np.abs(notionals) * np.where(sold & ~by_side, -1, 1))
     return np.where(positive, 1.0, -1.0), sized
 
@@ -108,9 +133,15 @@ def premiums(table: Table, notionals: Array, cds: Mask, legs: Mask) -> Labels | 
     amounts = values * [10.0 ** powers[0].get(unit, 0) for unit in units.tolist()] / (1 + legs)
     rates = np.isin(units, list(powers[1]))
     amounts[rates] *= np.abs(notionals[rates]) * [10.0 ** powers[1][unit] for unit in units[rates].tolist()]
-    shares = np.abs(amounts[given & ~cds & (amounts != 0)]) / (np.abs(notionals[given & ~cds & (amounts != 0)]) + 1e-300)
-    if not numbers.is_readable("premium") or (shares.size and not _USUAL_PREMIUMS[0] < np.median(shares) < _USUAL_PREMIUMS[1]):
-        warn(f"{table.path}: {table.headings['premium'].text!r} does not read as amounts in currency. If it is in bp, write (bp) in its heading.")
+    shares = np.abs(amounts[given & ~cds & (amounts != 0)]) / (
+        np.abs(notionals[given & ~cds & (amounts != 0)]) + 1e-300
+    )
+    if not numbers.is_readable("premium") or (
+        shares.size and not _USUAL_PREMIUMS[0] < np.median(shares) < _USUAL_PREMIUMS[1]
+    ):
+        warn(
+            f"{table.path}: {table.headings['premium'].text!r} does not read as amounts in currency. If it is in bp, write (bp) in its heading."
+        )
         table.release("premium")
         return None
     return np.where(given, np.where(cds, amounts, np.abs(amounts) * np.sign(notionals)) + 0.0, np.array(None))

@@ -57,8 +57,14 @@ def read_terms(table: Table, market: MarketFile) -> Terms:
     table.require("maturity", (name_option | recovery | (cds & ~on_index & (names != ""))) & (maturity == 0), "a date")
     _note(table, option & (expiry > 0) & (expiry % 7 < 2), "the expiry is a Saturday or a Sunday")
     strikes, priced = read_strikes(table, numbers, market, names, option & (names != ""))
-    table.fault(name_option & priced, "a single-name strike is a spread, with any upfront in its own column.", "strike_type")
-    _note(table, ~name_option & (numbers.written("upfront").values != 0), "the upfront, which is part of a single-name strike, is not used")
+    table.fault(
+        name_option & priced, "a single-name strike is a spread, with any upfront in its own column.", "strike_type"
+    )
+    _note(
+        table,
+        ~name_option & (numbers.written("upfront").values != 0),
+        "the upfront, which is part of a single-name strike, is not used",
+    )
     has_vol = option & numbers.written("vol").given
     unquoted = among(names, [name for name, each in market.underlyings.items() if each.vol is None])
     table.require("vol", option & unquoted & ~has_vol, "the market file has no vol for this underlying, so one")
@@ -115,18 +121,30 @@ def _name_by_terms(table: Table, market: MarketFile, numbers: Numbers, maturity:
     kinds = table.words("underlying_type", spelled(index="", name="single-name"))
     if not (kinds == "index").any():
         return
-    coupons, columns = numbers.read("coupon", measures.COUPON), [table.distinct(x) for x in ("underlying", "red", "currency")]
-    keys = [*(codes for codes, _ in columns), maturity, np.unique(coupons, return_inverse=True)[1], (kinds == "index").astype(np.intp)]
+    coupons, columns = (
+        numbers.read("coupon", measures.COUPON),
+        [table.distinct(x) for x in ("underlying", "red", "currency")],
+    )
+    keys = [
+        *(codes for codes, _ in columns),
+        maturity,
+        np.unique(coupons, return_inverse=True)[1],
+        (kinds == "index").astype(np.intp),
+    ]
     for rows in (rows for rows in grouped(keys, len(table)) if kinds[rows[0]] == "index"):
         (written, red, currency), i = (cells[codes[rows[0]]] for codes, cells in columns), rows[0]
         terms = currency.upper(), maturity[i], round(coupons[i], 10)
-        fits = market.indices(lambda x: (x.currency, day_of("maturity", x.index.maturity), round(x.index.coupon, 10)) == terms)  # noqa: B023
+        fits = market.indices(
+            lambda x: (x.currency, day_of("maturity", x.index.maturity), round(x.index.coupon, 10)) == terms
+        )  # noqa: B023
         if market.find(written) in (each.name for each in fits) or (red and market.find(red)):
             continue
         known = index_name(written)  # a standard index is never taken for one of another family
         fits = [x for x in fits if not (known and x.standard and x.standard.family != known.family)]
         if len(fits) == 1:
-            warn(f"{table.path}: {written!r} is taken as {fits[0].name}, the one index of its currency, maturity and coupon.")
+            warn(
+                f"{table.path}: {written!r} is taken as {fits[0].name}, the one index of its currency, maturity and coupon."
+            )
             for row in rows.tolist():
                 table.cells["underlying"][row] = fits[0].name
 
@@ -147,7 +165,9 @@ def _trade_dates(table: Table, market: MarketFile, found: Found, index_option: M
         for i in np.flatnonzero(versioned).tolist():
             first, last = ([0, *auctions, 10**6][found.versions[i] - 1 + step] for step in (0, 1))
             if days[i] and not first <= days[i] <= last:
-                table.fault(i, f"version {found.versions[i]} of {each.name} was not the current one on this date.", "trade_date")
+                table.fault(
+                    i, f"version {found.versions[i]} of {each.name} was not the current one on this date.", "trade_date"
+                )
             days[i] = min(days[i] or max(first, market.date.serialNumber()), last - 1)
     table.require("trade_date", matters & (days == 0), "the index has defaults, so a trade date or a version")
     return traded, days
@@ -170,7 +190,9 @@ def _check_tenor(table: Table, where: Mask, maturity: Positions, traded: Positio
     digits = ["".join(filter(str.isdigit, squeeze(cell).rpartition("x")[2][:2])) for cell in cells]
     days = 365.25 * np.array([int(each or 0) for each in digits])[codes]
     gap = maturity - np.where(traded > 0, traded, today) - days
-    for i in np.flatnonzero(where & (days > 0) & ((gap > 2 * _TENOR_SLACK) | ((traded > 0) & (gap < -_TENOR_SLACK)))).tolist():
+    for i in np.flatnonzero(
+        where & (days > 0) & ((gap > 2 * _TENOR_SLACK) | ((traded > 0) & (gap < -_TENOR_SLACK)))
+    ).tolist():
         table.fault(i, f"it contradicts the maturity of {date_of(maturity[i])}.", "tenor")
 
 
@@ -180,7 +202,9 @@ def _check_currency(table: Table, market: MarketFile, names: Labels) -> None:
     written = {"currency": np.array([cell.upper() for cell in cells], dtype=object)[codes]} if any(cells) else {}
     in_cells = Numbers.currencies(table.cells["notional"])
     if table.headings["notional"].currency or in_cells:
-        written["notional"] = np.array([x or table.headings["notional"].currency for x in in_cells or [""] * len(table)], object)
+        written["notional"] = np.array(
+            [x or table.headings["notional"].currency for x in in_cells or [""] * len(table)], object
+        )
     if written:
         own = np.array([getattr(market.underlyings.get(name), "currency", "") for name in names.tolist()], dtype=object)
     for column, currencies in written.items():

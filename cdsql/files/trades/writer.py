@@ -40,8 +40,13 @@ def trade_columns(book: Book) -> Columns:
     holdings = holdings_of(book)
     columns = {name: labels(holdings, name) for name in ("id", *TERMS)}
     if None in columns["underlying"]:
-        raise InputError(f"Trade {columns['id'][list(columns['underlying']).index(None)]} is on an underlying with no name.")
-    columns["strike"] = np.array([k if k is None else _STRIKES[kind].written(k) for k, kind in zip(columns["strike"], columns["strike_type"])], object)
+        raise InputError(
+            f"Trade {columns['id'][list(columns['underlying']).index(None)]} is on an underlying with no name."
+        )
+    columns["strike"] = np.array(
+        [k if k is None else _STRIKES[kind].written(k) for k, kind in zip(columns["strike"], columns["strike_type"])],
+        object,
+    )
     columns["strike_type"][columns["strike_type"] == "recovery"] = None
     columns["notional"] = holdings.spread_over(lambda block: block.notionals)
     for block in holdings.blocks():
@@ -72,7 +77,9 @@ def _own_terms(block: Block, is_from_files: bool) -> dict[str, Floats]:
         terms["pay_at"] = "default" if contract.pay_at_default else "maturity"
     if periods.boundaries:
         if periods.boundaries[-1] != periods.maturity + 1:
-            raise InputError("A trade file's schedule includes its last day, and that of a swap from QuantLib does not.")
+            raise InputError(
+                "A trade file's schedule includes its last day, and that of a swap from QuantLib does not."
+            )
         terms["schedule"] = " ".join(str(date_of(day)) for day in (*periods.boundaries[:-1], periods.maturity))
     elif periods.start:
         terms["start"] = date_of(periods.start)

@@ -1,0 +1,60 @@
+"""Results as a desk reads them: in the units of files, and in a market file's reporting currency."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from cdsql.conventions.display import Columns
+from cdsql.files.market.underlyings import MarketFile
+from cdsql.risk.book import Book
+from cdsql.risk.scenario_results import ScenarioResults
+
+_STRIKE_SCALES = {"spread": 1e4, "price": 1.0, "recovery": 100.0, None: 0.0}
+_SHOWN = {"vol": ("vol_pct", 100.0), "coupon": ("coupon_bp", 1e4)}
+
+
+def columns_of(names: str, rows: Iterable[Sequence[object]]) -> Columns:
+    """Turn rows into columns, with the headings in `names` even if there are no rows."""
+    listed = list(rows)
+    return {name: [row[i] for row in listed] for i, name in enumerate(names.split())}
+
+
+def in_desk_units(columns: Columns) -> Columns:
+    shown = {}
+    for name, column in columns.items():
+        if name == "strike":
+            column = _scaled(column, list(map(_STRIKE_SCALES.get, columns["strike_type"])))
+        elif name in _SHOWN:
+            name, column = _SHOWN[name][0], _scaled(column, _SHOWN[name][1])
+        shown[name] = column
+    return shown
+
+
+def _scaled(column: Sequence[float | None], scale: object) -> Sequence[float | None]:
+    values = np.round(np.array(column, dtype=float) * np.array(scale, dtype=float), 10)
+    return np.where(np.isnan(values), np.array(None), values).tolist() if None in column else values
+
+
+def with_strike_type(by: Sequence[str]) -> list[str]:
+    """A strike means nothing without its unit, so a cut by the one is a cut by the other."""
+    keys = [key.casefold() if key.casefold() in ("strike", "strike_type") else key for key in by]
+    return list(dict.fromkeys([*keys, "strike_type"])) if "strike" in keys else keys
+
+
+def converted(market: MarketFile, totals: Callable[..., Columns]) -> dict[str, Callable[[], Columns]]:
+    """Offer totals again in the reporting currency, if the market file names one."""
+    if not market.currency:
+        return {}
+    return {"converted": lambda: in_desk_units(totals(currency=market.currency, fx=market.fx))}
+
+
+def priced(book: Book) -> Columns:
+    columns = book.columns()
+    leading = {name: columns.pop(name) for name in ("id", "underlying", "currency", "notional", "npv")}
+    return in_desk_units(leading | {"premium_bp": 1e4 * book.premiums()} | columns)
+
+
+def tail(results: ScenarioResults, percent: float) -> Columns:
+    measures = results.valueAtRisk, results.expectedShortfall
+    rows = ((code, percent, *(measure(percent / 100, code) for measure in measures)) for code in results.currencies)
+    return columns_of("currency confidence_pct value_at_risk expected_shortfall", rows)

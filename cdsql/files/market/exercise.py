@@ -1,0 +1,51 @@
+"""What exercise would pay if a market file's levels held until expiry."""
+
+from functools import cache
+from typing import TypeAlias
+
+from cdsql.files.market.underlyings import IndexMarket, MarketFile, NameMarket
+from cdsql.formulas.slices.base import Terms
+from cdsql.formulas.slices.cds import CdsSlice
+from cdsql.formulas.slices.index import price_of_upfront
+from cdsql.instruments.cds_option import BaseCdsOption
+from cdsql.instruments.exercise import ExerciseStatement
+from cdsql.instruments.index_option import BaseIndexOption
+from cdsql.instruments.instrument import trade_of
+from cdsql.market.cds import StandardCds, cds_of, reference_of
+from cdsql.risk.book import Book
+from cdsql.valuation.cds_contract import CdsContract
+from cdsql.valuation.engine import pricer_of
+
+AnyOption: TypeAlias = BaseIndexOption | BaseCdsOption
+
+
+def live_options(book: Book) -> dict[str, AnyOption]:
+    return {trade: each for trade, each in book.items() if isinstance(each, AnyOption) and not each.isExpired()}
+
+
+class Exerciser:
+    def __init__(self, market: MarketFile) -> None:
+        self._market, self._spot = market, cache(_spot)
+
+    def __call__(self, option: AnyOption) -> ExerciseStatement:
+        reference = trade_of(option).contract.reference
+        if isinstance(option, BaseIndexOption):
+            return self._on_index(option, self._market.index(reference.name or ""))
+        name = self._market.single_name(reference.name or "")
+        if name.default and name.default.date <= option.expiry:
+            return option.exerciseStatement(name.rates, default=name.default)
+        # The flat spread at which the contract that is delivered has its value on the name's curve.
+        coupon = option.strike if option.coupon is None else option.coupon
+        cds = cds_of(reference._replace(coupon=coupon, recovery=name.quote_recovery))
+        return option.exerciseStatement(name.rates, spread=cds.quotedSpread(self._spot(name, cds).upfront, name.rates))
+
+    def _on_index(self, option: BaseIndexOption, index: IndexMarket) -> ExerciseStatement:
+        survivors = self._spot(index, index.index)
+        if index.is_priced:
+            return option.exerciseStatement(index.rates, price=price_of_upfront(survivors.upfront), rpv01=index.rpv01)
+        spread = index.index.quotedSpread(survivors.upfront, index.rates) if index.basket else survivors.spread
+        return option.exerciseStatement(index.rates, spread=spread, rpv01=index.rpv01)
+
+
+def _spot(underlying: IndexMarket | NameMarket, cds: StandardCds) -> CdsSlice:
+    return pricer_of(underlying.cds_engine()).batch(CdsContract(reference_of("cds", cds)), Terms(1.0, 0.0)).slice()

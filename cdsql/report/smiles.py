@@ -1,0 +1,69 @@
+"""Each underlying's smiles, with the book's strikes on them."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from cdsql.conventions.dates import date_of
+from cdsql.files.market.underlyings import IndexMarket, MarketFile, NameMarket
+from cdsql.formulas.numerics.arrays import Array
+from cdsql.formulas.numerics.groups import group_by
+from cdsql.instruments.index_option import PriceQuotedIndexOption
+from cdsql.instruments.option import Option
+from cdsql.market.cds import cds_of
+from cdsql.market.live import today
+from cdsql.report.charts import COLOURS, Curve, smile_chart
+from cdsql.report.page import paragraph, side_by_side
+from cdsql.risk.block import Block
+from cdsql.risk.book import Book, holdings_of
+from cdsql.valuation.engine import vols_today
+
+_MOST_CHARTS = 12
+_POINTS = 60
+
+
+def smiles(book: Book, market: MarketFile) -> str:
+    """Draw the underlyings with the most vega, each at its nearest expiries."""
+    vega = np.abs(book.greeks("vega")["vega"])
+    live = [x for x in holdings_of(book).blocks() if isinstance(x.sample, Option) and x.contract.last_day > today.day()]
+    groups = group_by(live, lambda x: (x.contract.name or "", isinstance(x.sample, PriceQuotedIndexOption)))
+    ranked = sorted(groups, key=lambda key: -sum(vega[block.positions].sum() for block in groups[key]))
+    charts = [
+        smile_chart(name, "price" if priced else "bp", list(_curves(market[name], priced, groups[name, priced])))
+        for name, priced in ranked[:_MOST_CHARTS]
+    ]
+    words = (
+        f"The market's vols at up to {len(COLOURS)} of the book's expiries. Filled marks are bought and open ones sold."
+    )
+    rest = f" These {_MOST_CHARTS} of {len(ranked):,} have the most vega." * (len(ranked) > _MOST_CHARTS)
+    return (
+        paragraph(words + rest) + side_by_side(charts)
+        if charts
+        else paragraph("The book has no option with time left.")
+    )
+
+
+def _curves(underlying: IndexMarket | NameMarket, priced: bool, blocks: Sequence[Block]) -> Iterator[Curve]:
+    by_expiry = sorted(group_by(blocks, lambda block: block.contract.last_day).items())[: len(COLOURS)]
+    marks = [np.hstack([_marks(block) for block in own]) for _, own in by_expiry]
+    low, high = (end(np.hstack(marks)[0]) for end in (np.min, np.max))
+    reach, scale = (1.02, np.array([[1], [100]])) if priced else (1.2, np.array([[1e4], [100]]))
+    grid = np.linspace(low / reach, high * reach, _POINTS)
+    for (day, own), (strikes, vols, notionals) in zip(by_expiry, marks):
+        line = np.empty((2, 0))
+        if underlying.vol is not None:
+            reference = own[0].contract.reference._replace(coupon=0.01, recovery=0.4)
+            cds = underlying.index if isinstance(underlying, IndexMarket) else cds_of(reference)
+            line = np.array([grid, vols_today(underlying.option_engine(), cds, day, priced, grid)])
+        points = np.array([strikes, vols])
+        yield Curve(
+            str(date_of(day)), *(scale * x for x in (line, points[:, notionals >= 0], points[:, notionals < 0]))
+        )
+
+
+def _marks(block: Block) -> Array:
+    """A strike with an upfront in it stands at the running spread of the same value."""
+    batch, strikes = block.batch(), block.terms.strike
+    if block.terms.upfront.any() and batch.contract.can_default(batch.market):
+        strikes = np.maximum(batch.slice().strike_leg(block.terms) / batch.slice().annuity, 1e-6)
+    return np.array(np.broadcast_arrays(np.maximum(strikes, 1e-6), batch.vols(), block.notionals))
