@@ -231,7 +231,7 @@ def _values(table: Table, numbers: Numbers, runs: list[_Run], market: MarketFile
         found, levels = market.underlyings[run.name], values[run.column][run.rows & numbers.written(run.column).given]
         if not isinstance(found, IndexMarket):
             continue
-        if run.kind == "price" and (doubt := doubtful_price(found.index, found.strike_type, float(np.median(levels)))):
+        if run.kind == "price" and (doubt := doubtful_price(found.index, found.strike_type, float(np.sort(levels)[levels.size // 2]))):
             table.fault(run.rows, doubt, run.column)
         price = found.quotes.get("price")
         if (

@@ -63,7 +63,7 @@ def import_trades(files: Iterable[Loaded], dialect: Dialect, skip: Callable[[str
                 job.problems += error.problems
     refuse_or_skip(job.problems, skip)
     if not job.deals:
-        raise FileError("There is no trade that cdsql can value.", *job.problems)
+        raise FileError(*job.problems or ["There is no trade to import."])
     job.take_notes()
     return columns_of(job.deals)
 

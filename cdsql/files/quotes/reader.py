@@ -31,7 +31,7 @@ _SIDES = {
     "payer": ("payer", "payers", "pay", "put", "p"),
     "receiver": ("receiver", "receivers", "rec", "rcv", "call", "r", "c"),
 }
-_SANE_VOLS = 0.15, 1.5
+_SANE_VOLS = 0.25, 1.25
 _NUMBERS = ("strike", *PREMIUMS, "bid", "ask", "mid", "ref", "fwd", "vol")
 
 
@@ -173,21 +173,21 @@ def _side(table: Table, numbers: Numbers, *names: str) -> list[Premium]:
 
 
 def _check_unit(path: str, sheet: Sheet, market: MarketFile) -> None:
-    """Refuse premiums that no sane vol gives as bp, but that sane vols give as points."""
-    index, as_points = replace(sheet.market(market.index(sheet.underlying)), model=INDEX_ENGINES["lognormal-pv"]), []
+    """Refuse premiums that are mostly too low for any sane vol as bp, and that are nearly all sane as points."""
+    index = replace(sheet.market(market.index(sheet.underlying)), model=INDEX_ENGINES["lognormal-pv"])
+    tests = []
     for expiry, quotes in group_by(sheet.premiums, lambda quote: quote.expiry).items():
+        strikes = [quote.strike for quote in quotes]
         try:
-            low, high = (
-                premiums_today(index, sheet.strike_type, expiry, [x.strike for x in quotes], vol) for vol in _SANE_VOLS
-            )
+            low, high = (premiums_today(index, sheet.strike_type, expiry, strikes, vol) for vol in _SANE_VOLS)
         except InputError:  # stripping will name the cause
             return
         for i, quote in enumerate(quotes):
             for side, premium in enumerate((quote.payer, quote.receiver)):
                 if premium is not None and (mid := np.mean(premium)):
-                    as_points.append(mid < low[side, i] < 100 * mid < high[side, i] or 50 * mid < low[side, i])
-    if as_points and np.mean(as_points) > 0.5:
+                    tests.append((mid < low[side, i], 100 * mid < high[side, i]))
+    if tests and (np.mean(tests, axis=0) > (0.5, 0.9)).all():
         raise FileError(
-            f"{path}: as basis points, the premiums of {sheet.underlying} would need a vol under {_SANE_VOLS[0]:.0%}. They look "
-            "like points: write (points) in their headings, or pass --premium-unit points, or bp if they are."
+            f"{path}: as basis points, the premiums of {sheet.underlying} would need a vol under {_SANE_VOLS[0]:.0%}. "
+            "They look like points: write (points) in their headings, or pass --premium-unit points, or bp if they are."
         )
