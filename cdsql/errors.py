@@ -1,7 +1,7 @@
 """The exceptions and the warning that cdsql raises."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 
 _MOST_LISTED = 50
 
@@ -29,7 +29,7 @@ class EngineError(InputError):
 class BookError(InputError):
     """Some trades of a book cannot be valued. `failures` maps each one's id to the cause."""
 
-    def __init__(self, failures: Mapping[str, str]) -> None:
+    def __init__(self, failures: Mapping[Hashable, str]) -> None:
         super().__init__(failures)
         self.failures = dict(failures)
 

@@ -8,16 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cdsql.calibration.distribution import implied_distribution
-from cdsql.conventions.dates import Date, by_day, date_of
+from cdsql.conventions.dates import Date, Keyed, by_day, date_of
 from cdsql.conventions.display import printable, scale_for
-from cdsql.engines.index import IndexOptionEngine
-from cdsql.engines.single_name import CdsOptionEngine
 from cdsql.errors import Error, InputError
 from cdsql.formulas.numerics.arrays import Array, Floats
 from cdsql.market.cds import StandardCds
 from cdsql.risk.scenario import MOVES
 from cdsql.risk.scenario_results import ScenarioResults
-from cdsql.valuation.engine import vols_today
+from cdsql.valuation.engine import AnyOptionEngine, vols_today
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,9 +35,9 @@ def _figure(width: float, height: float) -> Figure:
 
 
 def volatility_figure(
-    engine: IndexOptionEngine | CdsOptionEngine,
+    engine: AnyOptionEngine,
     underlying: StandardCds,
-    strikes: Mapping[Date, Iterable[float]],
+    strikes: Keyed[Date, Iterable[float]],
     strike_type: str = "spread",
 ) -> Figure:
     """Draw an engine's smiles, surface and implied densities.

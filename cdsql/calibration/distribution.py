@@ -64,7 +64,7 @@ def _around(engine: AnyOptionEngine, underlying: StandardCds, expiry: Date, spre
 
 
 def implied_distribution(
-    engine: IndexOptionEngine | CdsOptionEngine, underlying: StandardCds, expiry: Date, spreads: Floats | None = None
+    engine: AnyOptionEngine, underlying: StandardCds, expiry: Date, spreads: Floats | None = None
 ) -> ImpliedDistribution:
     """Return the law of the spread at expiry, with `spreads`, `cdf` and `density`, from the slope of payer premiums.
 

@@ -46,7 +46,7 @@ def listed_expiries(count: int = 6, after: Date | None = None) -> list[ql.Date]:
 
 
 def strike_for_delta(
-    engine: IndexOptionEngine | CdsOptionEngine,
+    engine: AnyOptionEngine,
     type: Side | str,
     underlying: StandardCds,
     expiry: Date,

@@ -110,7 +110,7 @@ class _Fit:
         """List each group of residuals, with the two expiries whose vols it takes."""
         count = len(self.expiries)
         return [
-            *(((i, i), lambda vols, _, i=i: self._quotes(i, vols)) for i in range(count)),  # type: ignore[misc]
+            *(((i, i), lambda vols, _, i=i: self._quotes(i, vols)) for i in range(count)),
             *((x.rows, lambda *vols, x=x: self._butterflies(x, *vols)) for x in self.dates),
             *(((i, i + 1), lambda *vols, i=i: self._calendar(i, *vols)) for i in range(count - 1)),
         ]
@@ -143,16 +143,12 @@ def smooth_vols(expiries: list[Expiry], market: Market) -> list[tuple[Array, Arr
         ]
         blocks = [wiggles]
         for n, ((a, b), function) in enumerate(terms):
-            block = None
+            block = np.zeros((function(vols[a][0], vols[b][0]).size, point.size))
             for i in {a, b}:
-                moved = _by_row(
-                    function, *(vols[j] if j == i else vols[j][[0] * len(bumps)] for j in (a, b)), fit.model.broadcasts
-                )
-                block = np.zeros((moved.shape[1], point.size)) if block is None else block
-                block[:, i * _NODES : (i + 1) * _NODES] = (
-                    (moved[1:] - moved[0]).T / _STEP * (force if n >= count else 1.0)
-                )
-            blocks.append(block)
+                first, second = (vols[j] if j == i else vols[j][[0] * len(bumps)] for j in (a, b))
+                moved = _by_row(function, first, second, fit.model.broadcasts)
+                block[:, i * _NODES : (i + 1) * _NODES] = (moved[1:] - moved[0]).T / _STEP
+            blocks.append(block * (force if n >= count else 1.0))
         return np.vstack(blocks)
 
     point = fit.start().ravel()

@@ -27,7 +27,7 @@ from cdsql.valuation.engine import AnyOptionEngine, live_vol, pricer_of, struck_
 
 
 def strip_volatility(
-    engine: IndexOptionEngine | CdsOptionEngine,
+    engine: AnyOptionEngine,
     underlying: StandardCds,
     quotes: Iterable[OptionQuote],
     *,

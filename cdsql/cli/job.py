@@ -118,7 +118,7 @@ class Job:
                 if self.skip is None:
                     raise
                 self.left_out += [f"trade {trade}: {cause}" for trade, cause in error.failures.items()]
-                self.failed += error.failures
+                self.failed += map(str, error.failures)
                 books = tuple(book.without(trade for trade in error.failures if trade in book) for book in books)
 
     @property

@@ -19,4 +19,7 @@ def execute(job: Job) -> None:
     book = job.book()
     totals = partial(book.totals, by="currency")
     hidden = _TOO_WIDE if job.is_for_reading else ()
-    job.emit({"trades": {name: column for name, column in priced(book).items() if name not in hidden}}, {"totals": totals, **converted(job.market, totals)})
+    job.emit(
+        {"trades": {name: column for name, column in priced(book).items() if name not in hidden}},
+        {"totals": totals, **converted(job.market, totals)},
+    )

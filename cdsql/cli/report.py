@@ -52,7 +52,8 @@ def execute(job: Job) -> None:
     }
     if messages := [*(f"Left out: {each}" for each in job.left_out), *job.progress.said]:
         parts["Notes"] = sections.notes(messages)
-    lead = f"{len(book):,} trades from {Path(options.trades).name}, on {Path(options.market).name}, under {options.engine}."
+    trades, levels = (Path(path).name for path in (options.trades, options.market))
+    lead = f"{len(book):,} trades from {trades}, on {levels}, under {options.engine}."
     lead += f" {len(set(job.left_out)):,} problems left trades or rows out: see the notes." * bool(job.left_out)
     job.save_text(options.output, page(f"Credit options, {market.date.ISO()}", lead, parts))
     job.progress.say(f"wrote {options.output}")

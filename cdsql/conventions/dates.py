@@ -2,9 +2,9 @@
 
 import datetime
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 import QuantLib as ql
@@ -13,6 +13,15 @@ from cdsql.errors import InputError
 
 Date: TypeAlias = ql.Date | datetime.date | str
 T = TypeVar("T")
+K_co = TypeVar("K_co", covariant=True)
+V_co = TypeVar("V_co", covariant=True)
+
+
+class Keyed(Protocol[K_co, V_co]):
+    """A mapping or a pandas Series. Unlike a `Mapping`, one keyed by any one kind of date is one keyed by `Date`."""
+
+    def items(self) -> Iterable[tuple[K_co, V_co]]: ...
+
 
 _ORDINAL_OF_DAY_ZERO = datetime.date(1899, 12, 30).toordinal()
 _FIRST_YEAR, _LAST_YEAR = 1902, 2190  # inside QuantLib's range, with room for a schedule on either side
@@ -88,7 +97,7 @@ def items_of(name: str, mapping: Any, what: str) -> list[tuple[Any, Any]]:
     return items
 
 
-def by_day(name: str, mapping: Mapping[Date, T]) -> dict[int, T]:
+def by_day(name: str, mapping: Keyed[Date, T]) -> dict[int, T]:
     """Check a mapping from dates, and key it by day, in order."""
     items = items_of(name, mapping, "be a mapping from dates, with at least one entry")
     days = {day_of(name, date): value for date, value in items}

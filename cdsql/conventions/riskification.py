@@ -33,7 +33,8 @@ def swap_pv01(zero_rate: Floats, swap_rate: Floats, years: Floats) -> Floats:
     odd = (ratio < _LEAST_PV01) | (ratio > _MOST_PV01)
     if not everywhere(odd ^ True):
         raise InputError(
-            f"zero_rate={first_where(odd, zero):g} and swap_rate={first_where(odd, swap):g} are too far apart to be of one "
+            f"zero_rate={first_where(odd, zero):g} and swap_rate={first_where(odd, swap):g} are too far apart to be of "
+            "one "
             "curve, or too near zero for their ratio to mean anything: use a curve there, as in StandardCds.upfront."
         )
     return _plain(ratio * time * mean_decay(zero * time))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Annotated, ClassVar, TypedDict, Unpack, get_args, get_type_hints
+from typing import Annotated, ClassVar, TypedDict, Unpack, cast, get_args, get_type_hints
 
 import numpy as np
 from scipy.special import ndtr
@@ -106,7 +106,7 @@ class IndexOptionEngine(OptionEngine[IndexSlice, IndexOptionResults]):
     def __init__(self, rates: YieldCurve, vol: Volatility, **market: Unpack[IndexMarket]) -> None:
         if unknown := market.keys() - _DEFAULTS.keys():
             raise TypeError(f"{type(self).__name__} has no argument {min(unknown)!r}. It takes {', '.join(_DEFAULTS)}.")
-        given = _DEFAULTS | market
+        given = cast(IndexMarket, _DEFAULTS | market)
         discounts = flag("discount_price_strike", given["discount_price_strike"])
         if not (discounts or self._offers_undiscounted_strike):
             raise InputError(f"{type(self).__name__} does not offer discount_price_strike=False.")
@@ -178,7 +178,7 @@ _spell_out_market(IndexOptionEngine)
 def _live_forwards(
     quoted: Underlying, spreads: Forward | None, prices: Forward | None, reference: Number | None
 ) -> LiveForwards | None:
-    """The reference is quoted as the index is. If the forwards are quoted the other way, its size says which it follows."""
+    """The reference is quoted as the index is, or as the forwards are if its size shows that."""
     given = at_most_one(forward_spread=spreads, forward_price=prices)
     if given is None:
         if reference is not None:

@@ -22,7 +22,7 @@ from cdsql.valuation.results import CdsResults, report
 
 
 class StandardCdsEngine(PricingEngine[CdsSlice, CdsResults]):
-    """The ISDA standard model of a `CdsPosition`. Give one of `spread`, `price`, `upfront`, `credit_curve` and `basket`.
+    """The ISDA model of a `CdsPosition`. Give one of `spread`, `price`, `upfront`, `credit_curve` and `basket`.
 
     Parameters
     ----------
@@ -81,6 +81,8 @@ class StandardCdsEngine(PricingEngine[CdsSlice, CdsResults]):
         super().__init__(LiveMarket.of(inputs, Conventions(rpv01_of(rpv01), includes_pending=includes)), None)
 
     def _results(self, batch: Batch[CdsSlice], notional: float) -> CdsResults:
+        slice = batch.slice()
+
         def upfront(shock: Shock) -> float:
             return float(batch.moved(shock).slice().upfront)
 
@@ -95,7 +97,6 @@ class StandardCdsEngine(PricingEngine[CdsSlice, CdsResults]):
                         raise
             return sum(sides) / len(sides)
 
-        slice = batch.slice()
         bought = batch.terms.sign * notional
         surviving = bought * slice.factor
         return report(

@@ -47,7 +47,7 @@ def among(values: Labels, choices: Collection[object]) -> Mask:
 
 
 def _detail(table: Table, name: str) -> tuple[Positions, list[int | None]]:
-    """Read a column of series, versions or tenors. One that holds something else, such as an option's term, is a tag."""
+    """Read a column of series, versions or tenors. One that holds something else is a tag."""
     codes, cells = table.distinct(name)
     matches = [_DETAIL[name].fullmatch(cell.casefold()) for cell in cells]
     if any(cells) and not any(matches):

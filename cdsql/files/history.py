@@ -110,8 +110,8 @@ def read_history(
         table.require(
             run.column, run.rows & ~numbers.written(run.column).given, f"on every date of {run.name}, a {run.kind}"
         )
-        rows = np.flatnonzero(run.rows & (days > 0))
-        order = rows[np.argsort(days[rows], kind="stable")]
+        dated = np.flatnonzero(run.rows & (days > 0))
+        order = dated[np.argsort(days[dated], kind="stable")]
         for at in np.flatnonzero(np.diff(days[order]) == 0).tolist():
             first, second = order[at : at + 2].tolist()
             table.fault(
@@ -127,7 +127,7 @@ def read_history(
         if run.name not in found:
             found[run.name] = Levels({}, {}, {}, {})
             found[run.name].by_tenor = {}
-        levels, rows = found[run.name], np.flatnonzero(run.rows & sound)
+        levels, rows = found[run.name], run.rows & sound
         series = (
             levels.by_tenor.setdefault(run.kind, {}).setdefault(run.tenor, {})
             if run.tenor
@@ -161,7 +161,8 @@ def _long(table: Table, market: MarketFile) -> Iterator[_Run]:
     names: Labels = read_underlyings(table, market, unknown_is_fault=False).names
     if not any(names) and table.sound().all():
         raise FileError(
-            f"{table.path} is a history of {table.cells['underlying'][0][:60]}: {market.lacks(table.cells['underlying'][0])}"
+            f"{table.path} is a history of {table.cells['underlying'][0][:60]}: "
+            f"{market.lacks(table.cells['underlying'][0])}"
         )
     kept = np.flatnonzero(~note_unknown(table, names))
     table.keep(kept.tolist())
@@ -191,7 +192,8 @@ def _wide(table: Table, market: MarketFile) -> Iterator[_Run]:
     held = {owner: market.underlyings[owner] for owner, _, _ in columns.values() if owner in market.underlyings}
     if not held:
         raise FileError(
-            f"{table.path}, row {table.header_row}: the header has no column underlying, and names none of the market's."
+            f"{table.path}, row {table.header_row}: the header has no column underlying, "
+            "and names none of the market's."
         )
     for column, (owner, kind, tenor) in columns.items():
         if tenor:  # "6 M" is no scale
@@ -231,7 +233,9 @@ def _values(table: Table, numbers: Numbers, runs: list[_Run], market: MarketFile
         found, levels = market.underlyings[run.name], values[run.column][run.rows & numbers.written(run.column).given]
         if not isinstance(found, IndexMarket):
             continue
-        if run.kind == "price" and (doubt := doubtful_price(found.index, found.strike_type, float(np.sort(levels)[levels.size // 2]))):
+        if run.kind == "price" and (
+            doubt := doubtful_price(found.index, found.strike_type, float(np.sort(levels)[levels.size // 2]))
+        ):
             table.fault(run.rows, doubt, run.column)
         price = found.quotes.get("price")
         if (

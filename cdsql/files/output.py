@@ -117,7 +117,7 @@ def _write_csv(columns: Columns, file: IO[bytes]) -> None:
     count = max(map(len, columns.values()), default=0)
     _write_rows([_as_text(list(columns))], file)
     for start in range(0, count, _CHUNK):
-        chunk = [getattr(column, "iloc", column)[start : start + _CHUNK] for column in columns.values()]
+        chunk = [(x.iloc if hasattr(x, "iloc") else x)[start : start + _CHUNK] for x in columns.values()]
         numeric = (getattr(getattr(part, "dtype", None), "kind", "O") in "fiub" for part in chunk)
         _write_rows(zip(*(_listed(p) if plain else _as_text(_listed(p)) for p, plain in zip(chunk, numeric))), file)
 

@@ -274,7 +274,8 @@ def domains_of(instrument: AnyInstrument | type[AnyInstrument]) -> Mapping[str, 
 def like(sample: AnyInstrument, terms: Terms, notional: float, engine: AnyEngine | None) -> AnyInstrument:
     """Return another trade on the contract of `sample`."""
     twin = copy.copy(sample)
-    twin._terms, twin._notional, twin._engine, twin._pricer = terms, notional, engine, engine and pricer_of(engine)
+    twin._terms, twin._notional, twin._engine = terms, notional, engine
+    twin._pricer = pricer_of(engine) if engine else None
     return twin
 
 

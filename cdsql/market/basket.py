@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdsql.conventions.dates import Date, by_day, date_of, day_of
+from cdsql.conventions.dates import Date, Keyed, by_day, date_of, day_of
 from cdsql.conventions.reference import Level, QuoteKind, Reference
 from cdsql.conventions.schedule import PAYMENT_SLACK, Periods
 from cdsql.conventions.units import RECOVERY, WEIGHT, at_most_one
@@ -172,8 +172,8 @@ class IndexBasket:
         constituents: Iterable[Constituent],
         rates: YieldCurve,
         *,
-        spreads: Mapping[Date, Number] | None = None,
-        prices: Mapping[Date, Number] | None = None,
+        spreads: Keyed[Date, Number] | None = None,
+        prices: Keyed[Date, Number] | None = None,
     ) -> None:
         listed = list(constituents) if isinstance(constituents, Iterable) else []
         if not listed or not all(isinstance(each, Constituent) for each in listed):
@@ -215,7 +215,7 @@ class IndexBasket:
         return float(protection - index.coupon * annuity)
 
     def upfront(self, maturity: Date | None = None) -> float:
-        """Return the clean upfront to `maturity` after the adjustment, as a decimal. It is the quote's where there is one."""
+        """Return the clean upfront to `maturity` after the adjustment, as a decimal: the quote's, if there is one."""
         return self._upfront(maturity, True)
 
     def intrinsicUpfront(self, maturity: Date | None = None) -> float:

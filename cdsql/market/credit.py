@@ -92,7 +92,8 @@ class CreditQuotes(NamedTuple):
         levels, coupons = levels[..., places], trailing(self.coupon)
         amounts = (levels, 0.0) if ladder.kind is CurveKind.PAR_SPREADS else (coupons, levels)
         tenors = tuple(ladder.tenors[place] for place in places)
-        return strip_survival(Pillars(tenors, *_laid_out(day, contracts, self.rates.curve), *amounts, self.recovery))
+        nodes, legs = _laid_out(day, contracts, self.rates.curve)
+        return strip_survival(Pillars(tenors, nodes, legs, *amounts, self.recovery))
 
     def stripped_once(self) -> Curve:
         """Strip names side by side, but none that is the twin of another here or in the open workspace."""

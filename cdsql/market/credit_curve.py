@@ -1,12 +1,11 @@
 """Live default curves: one that cdsql strips, and any other that QuantLib can make."""
 
-from collections.abc import Mapping
 from typing import TypeAlias
 
 import numpy as np
 import QuantLib as ql
 
-from cdsql.conventions.dates import Date, is_dated
+from cdsql.conventions.dates import Date, Keyed, is_dated
 from cdsql.conventions.schedule import PAYMENT_SLACK, Roll, currency_of, standard_maturity
 from cdsql.conventions.units import COUPON, RECOVERY, SPREAD, UPFRONT, exactly_one
 from cdsql.errors import InputError, warn
@@ -17,7 +16,7 @@ from cdsql.market.rates import Rates, YieldCurve, live_rates
 from cdsql.market.term_structure import OUR_CALENDAR, LiveCurve, QuotedCurve, tenor_quotes
 
 DefaultCurve: TypeAlias = ql.DefaultProbabilityTermStructure | ql.DefaultProbabilityTermStructureHandle
-ByTenor: TypeAlias = Mapping[str | ql.Period | Date, Number]
+ByTenor: TypeAlias = Keyed[str | ql.Period | Date, Number]
 
 _SPARE_QUARTERS = 8
 

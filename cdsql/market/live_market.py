@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import NamedTuple, TypeAlias
 
-from cdsql.conventions.dates import Date, by_day, is_mapping
+from cdsql.conventions.dates import Date, Keyed, by_day, is_mapping
 from cdsql.conventions.default import Event
 from cdsql.conventions.reference import Level, QuoteKind
 from cdsql.conventions.schedule import PAYMENT_SLACK
@@ -16,7 +15,7 @@ from cdsql.market.rates import Rates
 from cdsql.market.snapshot import EVERY_EXPIRY, Conventions, Forwards, Market, Quotes
 from cdsql.market.term_structure import LiveCurve
 
-Forward: TypeAlias = Number | Mapping[Date, Number]
+Forward: TypeAlias = Number | Keyed[Date, Number]
 
 
 class LiveLevel(NamedTuple):

@@ -112,7 +112,7 @@ class Names:
         return self.replace(rates=rates, credits=tuple((where, each.on_rates(rates)) for where, each in self.credits))
 
     def moved(self, day: int, shock: Shock, periods: Periods) -> Names:
-        """Adjust again to the index's quotes after a move of time, rates or recovery; then move spreads, at those scales.
+        """Adjust again to the index's quotes after time, rates or recovery move; then move spreads, at those scales.
 
         Were the index's quotes held through a move of spreads too, the adjustment would undo it.
         """

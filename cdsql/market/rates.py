@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
 import QuantLib as ql
 
-from cdsql.conventions.dates import reach_of
+from cdsql.conventions.dates import Keyed, reach_of
 from cdsql.conventions.schedule import currency_of
 from cdsql.conventions.units import RATE, one_of
 from cdsql.errors import InputError
@@ -107,7 +106,7 @@ def _swap_days(day: int, tenor: str) -> tuple[int, ...]:
 
 
 class _QuotedRates(QuotedCurve[Rates]):
-    def __init__(self, currency: str, quotes: Mapping[object, Number]) -> None:
+    def __init__(self, currency: str, quotes: Keyed[object, Number]) -> None:
         self.currency = one_of("currency", currency_of(currency), _DAYS_IN_YEAR)
         self.quotes = tenor_quotes("quotes", quotes, RATE)
         if "0M" in self.quotes:
@@ -170,7 +169,7 @@ class _OisCurve(ql.PiecewiseLogLinearDiscount):
         super().recalculate()
 
 
-def ois_curve(currency: str, quotes: Mapping[str | ql.Period, Number]) -> ql.YieldTermStructure:
+def ois_curve(currency: str, quotes: Keyed[str | ql.Period, Number]) -> ql.YieldTermStructure:
     """Build the ISDA standard discount curve, as a QuantLib curve that follows its quotes and the evaluation date.
 
     Parameters

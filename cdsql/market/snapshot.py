@@ -108,7 +108,7 @@ class Market:
         events: list[Event] = []
         for recovery, name in self.moves.defaults:
             earlier, basket = [*self.recorded(reference.defaults), *events], self.quotes.basket
-            left, weight = reference.factor(earlier), 1 / reference.names
+            left, weight = reference.factor(earlier), reference.weight(Event(self.day, None, None, None, recovery))
             if everywhere(left == 0) or (name and name in (event.name for event in earlier)):
                 continue
             if basket and name:

@@ -1,12 +1,11 @@
 """A volatility surface: its quotes, and the model they are quoted in."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import QuantLib as ql
 
-from cdsql.conventions.dates import Date, by_day, date_of, items_of
+from cdsql.conventions.dates import Date, Keyed, by_day, date_of, items_of
 from cdsql.conventions.units import PRICE, QUOTED_SPREAD, VOL, one_of
 from cdsql.errors import InputError
 from cdsql.formulas.models.named import MODELS
@@ -79,12 +78,12 @@ class CreditVolSurface:
 
     def __init__(
         self,
-        quotes: Mapping[Date, Mapping[float, Number]],
+        quotes: Keyed[Date, Keyed[float, Number]],
         model: object,
         *,
         strike_type: str = "spread",
         sticky: str = "strike",
-        forwards: Mapping[Date, float] | None = None,
+        forwards: Keyed[Date, float] | None = None,
     ) -> None:
         if isinstance(model, str) or not hasattr(model, "formula"):
             one_of("model", model, MODELS)

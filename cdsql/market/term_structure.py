@@ -5,14 +5,14 @@ from __future__ import annotations
 import ctypes
 import weakref
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
 import QuantLib as ql
 
-from cdsql.conventions.dates import date_of, items_of, reach_of, tenor_of
+from cdsql.conventions.dates import Keyed, date_of, items_of, reach_of, tenor_of
 from cdsql.conventions.units import Domain
 from cdsql.errors import InputError
 from cdsql.formulas.isda.curve import Curve
@@ -74,7 +74,7 @@ def _bends(days: Positions, logs: Array) -> Mask:
     return np.abs(np.diff(np.diff(logs) / np.diff(days))) > 2e-15 * (1 + np.abs(logs[1:-1]))
 
 
-def tenor_quotes(name: str, quotes: Mapping[object, Number], domain: Domain, or_date: bool = False) -> dict[str, Live]:
+def tenor_quotes(name: str, quotes: Keyed[object, Number], domain: Domain, or_date: bool = False) -> dict[str, Live]:
     """Check a mapping from tenor to quote, and put it in order of tenor."""
     found: dict[str, Live] = {}
     for given, quote in items_of(name, quotes, "map at least one tenor, such as '5Y', to a quote"):

@@ -71,7 +71,8 @@ class _Frame:
         across, up = map(text, self._labels)
         parts.append(f'<text x="{(_LEFT + _WIDTH) / 2}" y="{_HEIGHT - 5}" text-anchor="middle">{across}</text>')
         parts.append(f'<text transform="translate(11 {floor / 2}) rotate(-90)" text-anchor="middle">{up}</text>')
-        return f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{text(title)}">{"".join([*parts, *shapes])}</svg>'
+        drawing = "".join([*parts, *shapes])
+        return f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{text(title)}">{drawing}</svg>'
 
 
 def smile_chart(title: str, unit: str, curves: Sequence[Curve]) -> str:
@@ -87,7 +88,7 @@ def smile_chart(title: str, unit: str, curves: Sequence[Curve]) -> str:
             circles = "".join(f'<circle cx="{x}" cy="{y}" r="3.2"/>' for x, y in spots[:: 1 + len(spots) // 400])
             shapes.append(f'<g fill="{fill}" stroke="{colour}" stroke-width="1.3">{circles}</g>')
         keys.append(f'<span><i style="background:{colour}"></i>{text(curve.label)}</span>')
-    return f'<figure><h3>{text(title)}</h3>{frame.around(f"Smiles of {title}", shapes)}<p class="key">{"".join(keys)}</p></figure>'
+    return frame.around(f"Smiles of {title}", shapes) + f'<p class="key">{"".join(keys)}</p>'
 
 
 def histogram(currency: str, pnl: Array, value_at_risk: float) -> str:
@@ -97,7 +98,8 @@ def histogram(currency: str, pnl: Array, value_at_risk: float) -> str:
         _padded(edges, 1e-6), (0.0, max(1.15 * counts.max(), 5.0)), (f"P&L ({currency} {suffix}".strip() + ")", "days")
     )
     shapes = [
-        f'<rect x="{left:.1f}" y="{top:.1f}" width="{right - left - 1:.1f}" height="{frame.y(0) - top:.1f}" fill="#7fa9d0"/>'
+        f'<rect x="{left:.1f}" y="{top:.1f}" width="{right - left - 1:.1f}" height="{frame.y(0) - top:.1f}" '
+        'fill="#7fa9d0"/>'
         for left, right, top in zip(frame.x(edges), frame.x(edges[1:]), frame.y(counts))
     ]
     at = frame.x(-value_at_risk / unit)

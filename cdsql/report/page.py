@@ -8,6 +8,7 @@ from cdsql.report.charts import text
 
 MOST_ROWS = 200
 _MOST_CHARACTERS = 80
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _STYLE = """
 :root { font: 14px/1.45 system-ui, "Segoe UI", Helvetica, Arial, sans-serif; color: #1c2430; background: #fff }
 * { box-sizing: border-box; print-color-adjust: exact; -webkit-print-color-adjust: exact }
@@ -18,7 +19,8 @@ h3 { font-size: .95rem; margin: 14px 0 4px; break-after: avoid }
 p, li { margin: 4px 0; color: #566070 }
 nav { display: flex; flex-wrap: wrap; gap: 2px 16px; margin-top: 8px }
 a { color: #1f5fa6; text-decoration: none }
-.cards, .panels { display: grid; gap: 8px 20px; grid-template-columns: repeat(auto-fill, minmax(min(100%, 340px), 1fr)) }
+.cards, .panels { display: grid; gap: 8px 20px;
+  grid-template-columns: repeat(auto-fill, minmax(min(100%, 340px), 1fr)) }
 .panels.wide { grid-template-columns: repeat(auto-fill, minmax(min(100%, 480px), 1fr)) }
 .card { background: #f2f5f9; border-radius: 6px; padding: 10px 14px; margin-top: 8px; break-inside: avoid }
 .card h3 { margin: 0 0 4px }
@@ -99,7 +101,7 @@ def page(title: str, lead: str, sections: Mapping[str, str]) -> str:
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; img-src data:">\n"""
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
         f'<link rel="icon" href="data:,"><title>{text(title)}</title><style>{_STYLE}</style></head>\n'
         f"<body><h1>{text(title)}</h1>{paragraph(lead)}<nav>{links}</nav>\n{body}</body></html>\n"
     )

@@ -13,7 +13,7 @@ from cdsql.instruments.option import Option
 from cdsql.market.cds import cds_of
 from cdsql.market.live import today
 from cdsql.report.charts import COLOURS, Curve, smile_chart
-from cdsql.report.page import paragraph, side_by_side
+from cdsql.report.page import panel, paragraph, side_by_side
 from cdsql.risk.block import Block
 from cdsql.risk.book import Book, holdings_of
 from cdsql.valuation.engine import vols_today
@@ -29,7 +29,9 @@ def smiles(book: Book, market: MarketFile) -> str:
     groups = group_by(live, lambda x: (x.contract.name or "", isinstance(x.sample, PriceQuotedIndexOption)))
     ranked = sorted(groups, key=lambda key: -sum(vega[block.positions].sum() for block in groups[key]))
     charts = [
-        smile_chart(name, "price" if priced else "bp", list(_curves(market[name], priced, groups[name, priced])))
+        panel(
+            name, smile_chart(name, "price" if priced else "bp", [*_curves(market[name], priced, groups[name, priced])])
+        )
         for name, priced in ranked[:_MOST_CHARTS]
     ]
     words = (

@@ -96,7 +96,7 @@ class Block(Source):
         self.positions, self.terms, self.notionals = positions, terms, notionals
         self._vols = None if vols is None else _Vols(vols)
         self.figures: dict[str, Array] = {}  # per unit of notional; a failure is never kept
-        self.pricer = pricer = engine and pricer_of(engine)
+        self.pricer = pricer = pricer_of(engine) if engine else None
         sources = [x for x in pricer.sources if vols is None or x is not pricer.vol] if pricer else []
         self.follow(today, self._vols, *sources)
 

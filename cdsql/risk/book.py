@@ -298,7 +298,7 @@ class Book:
         return {name: amount for (code, name), amount in amounts.items() if code == currency}
 
     def hedges(self) -> Columns:
-        """Return columns with the `notional` of protection to buy on each underlying for no delta. Negative is to sell."""
+        """Return columns with the `notional` of protection to buy on each underlying for no delta; negative to sell."""
         return totals.hedges(self._holdings)
 
     def snapshot(self) -> Snapshot:

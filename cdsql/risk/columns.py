@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ _AMOUNTS = ("strike", "upfront", "notional", "vol")
 def blocks_of_instruments(instruments: Sequence[AnyInstrument]) -> list[Block]:
     """Group instruments whose engines differ at most in a flat vol."""
     trades = [trade_of(instrument) for instrument in instruments]
-    groups: dict[Hashable, list[int]] = {}
+    groups: dict[object, list[int]] = {}
     for position, (contract, _, _, engine) in enumerate(trades):
         if engine is not None:
             pricer_of(engine).catch_up()
@@ -102,8 +102,9 @@ def block_of_rows(
     arguments = dict(shared)
     engine = arguments.pop("engine")
     try:
-        strike: dict[str, float] = {"strike": domains_of(kind)["strike"].low} if "strike" in amounts else {}
-        sample = kind(**arguments | strike)
+        strike = {"strike": domains_of(kind)["strike"].low} if "strike" in amounts else {}
+        arguments.update(strike)
+        sample = kind(**arguments)
         require_fit(sample, engine)
     except InputError as error:
         return [], dict.fromkeys(rows.tolist(), str(error))

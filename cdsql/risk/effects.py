@@ -16,7 +16,7 @@ from cdsql.valuation.cds_contract import OnReference
 
 
 class States(NamedTuple):
-    """The trades on the later date at the earlier quotes, and then with one kind of input at a time brought up to date."""
+    """The trades on the later date at the earlier quotes, and then with one kind of input at a time up to date."""
 
     held: AnyBatch
     spread: AnyBatch

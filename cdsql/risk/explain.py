@@ -37,7 +37,7 @@ class Explanation(Tabular):
         return f"<Explanation of {len(self._labels['id']):,} trades from {self.start} to {self.end}>"
 
     def columns(self) -> Columns:
-        """Return a mapping of columns: each trade's P&L, its parts, the Greeks' prediction of them, and its two values."""
+        """Return a mapping of columns: each trade's P&L, its parts, the Greeks' prediction, and its two values."""
         return {name: self._labels[name].tolist() for name in ("id", "underlying", "currency")} | self._amounts
 
     def totals(

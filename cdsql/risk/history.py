@@ -9,7 +9,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from cdsql.conventions.dates import Date, by_day, date_of, day_of, items_of
+from cdsql.conventions.dates import Date, Keyed, by_day, date_of, day_of, items_of
 from cdsql.conventions.display import Columns, Tabular
 from cdsql.conventions.units import exactly_one, flag
 from cdsql.errors import InputError
@@ -24,7 +24,7 @@ from cdsql.risk.replay import Series, check_anchor, replay
 from cdsql.risk.terms import TRADE_DATE, as_labels, labels
 from cdsql.risk.totals import added_up
 
-Dated = Mapping[Any, Any]  # levels by date, or for a book such mappings by underlying
+Dated = Keyed[Any, Any]  # levels by date, or for a book such mappings by underlying
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -132,7 +132,7 @@ def series_of(given: Mapping[str, Dated | None], rates: Dated | None, vols: Date
     return Series(kind[:-1], levels, _aligned("rates", rates, levels), _aligned("vols", vols, levels), anchored)
 
 
-def _aligned(name: str, series: Mapping[Date, object] | None, days: Mapping[int, object]) -> dict[int, object]:
+def _aligned(name: str, series: Keyed[Date, object] | None, days: Mapping[int, object]) -> dict[int, object]:
     if series is None:
         return {}
     dated = by_day(name, series)
@@ -146,11 +146,11 @@ def _by_underlying(
 ) -> dict[str | None, Series]:
     held = {block.contract.name: block.contract.currency for block in holdings_of(book).blocks()}
     keyed: dict[str, dict[Hashable, Dated]] = {}
-    for name, mapping in {**given, "rates": rates, "vols": vols}.items():
-        keyed[name] = {} if mapping is None else dict(items_of(name, mapping, "map an underlying to its series"))
-        if unknown := keyed[name].keys() - {*held, *(held.values() if name == "rates" else ())}:
+    for kind, mapping in {**given, "rates": rates, "vols": vols}.items():
+        keyed[kind] = {} if mapping is None else dict(items_of(kind, mapping, "map an underlying to its series"))
+        if unknown := keyed[kind].keys() - {*held, *(held.values() if kind == "rates" else ())}:
             raise InputError(
-                f"{name} has a series for {unknown.pop()!r}, but the book holds only {', '.join(map(repr, held))}."
+                f"{kind} has a series for {unknown.pop()!r}, but the book holds only {', '.join(map(repr, held))}."
             )
     found = {}
     for name, currency in held.items():

@@ -56,7 +56,8 @@ class Holdings:
     def check_date(self) -> None:
         if stale := self.days - {today.day()}:
             warn(
-                f"The book was read on a market of {date_of(min(stale))}, but is being valued on {date_of(today.day())}. "
+                f"The book was read on a market of {date_of(min(stale))}, "
+                f"but is being valued on {date_of(today.day())}. "
                 "To keep a day's values, take book.snapshot() before the evaluation date moves."
             )
 
@@ -94,7 +95,7 @@ class Holdings:
         return found.values
 
     def spread_over(self, of_block: Callable[[Block], Floats], dtype: type = object) -> Floats:
-        column = np.empty(len(self.ids), dtype)
+        column: Floats = np.empty(len(self.ids), dtype)
         for block in self.blocks():
             column[block.positions] = of_block(block)
         return column

@@ -142,7 +142,8 @@ def _anchored(block: Block, pricer: Pricer, series: Series, day: int) -> AnyBatc
         )
         shock = Shock(spread=Move(0.0, now / then))
     if series.rates:
-        shock = shock._replace(rates=Move(float(np.subtract(*both("rate", series.rates, RATE)))))
+        now, then = both("rate", series.rates, RATE)
+        shock = shock._replace(rates=Move(now - then))
     quotes = market.shocked(shock, contract).quotes._replace(forwards=market.quotes.forwards)
     vol = _own_vol(block, pricer, day)
     if series.vols and vol is not None:
@@ -163,11 +164,13 @@ def check_anchor(block: Block, series: Series) -> None:
     name = block.contract.name or "the underlying"
     if anchor != today.day() and (series.vols or series.rates or not level):
         warn(
-            f"The history of {name} lacks {date_of(today.day())}: its levels of {date_of(anchor)} stand for the market's."
+            f"The history of {name} lacks {date_of(today.day())}: "
+            f"its levels of {date_of(anchor)} stand for the market's."
         )
     if anchor == today.day() and level and level.kind.value == series.kind:
         given, own = LiveLevel.of(series.kind, series.levels[anchor]).read().value, level.read().value
         if abs(given / own - 1) > 1e-9:
             warn(
-                f"On {date_of(anchor)} the history of {name} has a {series.kind} of {given:g}, but the market has {own:g}."
+                f"On {date_of(anchor)} the history of {name} has a {series.kind} of {given:g}, "
+                f"but the market has {own:g}."
             )

@@ -72,7 +72,7 @@ def run_scenarios(
     scenarios : list of Scenario
         The moves.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
-        Where to run. By default on a thread for each core, if the arrays are large enough to gain. All give the same figures.
+        Where to run. By default on a thread for each core, if the arrays are large enough to gain by it.
     by_trade : bool, optional
         Whether to keep each trade's P&L, at 8 bytes a trade a scenario. By default up to 50 million figures.
     progress : bool or function, default False
@@ -160,14 +160,13 @@ class _Run:
         """Results are taken in a fixed order, so that every executor gives the same sums."""
         span = slice(rows.start, rows.stop)
         for i, (block, places) in enumerate(unit.members):
-            pnl = None
+            total = self._totals[block.contract.currency, block.contract.name]
             if done is None:
-                pnl = self._one_by_one(block, rows)
-            elif done.changes is not None:
-                pnl = done.changes[:, places] * block.notionals
-            self._totals[block.contract.currency, block.contract.name][span] += (
-                done.totals[:, i] if done else np.sum(pnl, axis=1)
-            )
+                pnl: Array | None = (found := self._one_by_one(block, rows))
+                total[span] += found.sum(axis=1)
+            else:
+                pnl = None if done.changes is None else done.changes[:, places] * block.notionals
+                total[span] += done.totals[:, i]
             if self._pnl is not None and pnl is not None:
                 self._pnl[block.positions, span] = pnl.T
 

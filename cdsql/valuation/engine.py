@@ -149,7 +149,7 @@ def _quoting_model(model: object, engine: AnyOptionEngine) -> Model:
 def engines_for(instrument: object) -> list[str]:
     """Name the engines that value an instrument, the user's own included."""
 
-    def descendants(base: type[AnyEngine]) -> Iterator[type[AnyEngine]]:
+    def descendants(base: type) -> Iterator[type[AnyEngine]]:
         for kind in base.__subclasses__():
             yield kind
             yield from descendants(kind)

@@ -49,7 +49,7 @@ def greeks(batch: AnyBatch, names: Collection[str]) -> dict[str, Floats]:
         if len(shocks) > len(bumped):
             found |= _ratios(batch, shocks, values, len(bumped), wanted)
         if "vega" in wanted:
-            found["vega"] = 0.0 if held.vol is None else held.values_at(held.vol + POINT) - value
+            found["vega"] = 0.0 if held.vol is None else held.values_at(held.vols() + POINT) - value
         if "volatility_decay" in wanted:
             found["volatility_decay"] = 0.0 if held.vol is None else held.shocked_values(Shock(vol_days=-1)) - value
         if "carry" in wanted:

@@ -188,7 +188,7 @@ def test_historical_scenarios_give_the_tail_of_their_pnl(rows):
 
 def test_bad_history_row_is_listed_once_when_a_failing_trade_is_left_out(run):
     levels = (EXAMPLE / "history.csv").read_text().replace("2025-12-01,MA44,52.56", "2025-12-01,MA44,200")
-    Path("h.csv").write_text(levels + "2025-12-23,NOPE,50,,40\n")
+    Path("h.csv").write_text(levels + "NOPE,IG45,50,,40\n")
     code, _, err = run("scenarios", *BOOK, "--history", "h.csv", "--absolute", "--confidence", "90", "--keep-going")
     assert (code, err.count("trade T5"), err.count("'NOPE'")) == (3, 1, 1)
 

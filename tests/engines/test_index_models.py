@@ -64,11 +64,15 @@ def test_payer_equals_receiver_at_the_forward(kind, dealer):
         assert option.forwardSpread() == pytest.approx(0.034) or option.forwardPrice() == pytest.approx(106.2)
 
 
-def test_dealers_basis_is_interpolated_between_expiries_but_never_beyond():
-    engine = PV(flat_rates(), 0.4, spread=0.005, forward_spread={EXPIRY - 20: 0.0053, EXPIRY + 20: 0.0056})
-    assert index_option(engine).forwardSpread() == pytest.approx(0.00545, abs=3e-6)
-    with pytest.raises(cdsql.InputError, match="no quote for the expiry 2026-04-17"):
-        index_option(engine, expiry=EXPIRY + 30).NPV()
+def test_dealers_basis_is_linear_from_today_through_its_expiries_and_level_beyond():
+    def basis(expiry):
+        return index_option(engine, expiry=expiry).results().forward_adjustment
+
+    engine = PV(flat_rates(), 0.4, spread=0.005, forward_spread={TODAY + 40: 0.0053, TODAY + 120: 0.0059})
+    first, last = basis(TODAY + 40), basis(TODAY + 120)
+    assert index_option(engine, expiry=TODAY + 120).forwardSpread() == pytest.approx(0.0059)
+    assert 0 < first < last / 2
+    assert [basis(TODAY + days) for days in (10, 60, 300)] == pytest.approx([first / 4, 0.75 * first + last / 4, last])
 
 
 @every_engine

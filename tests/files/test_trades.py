@@ -150,7 +150,7 @@ AMBIGUOUS = [
     (edited(",44.4", ","), "no vol for this underlying"),
     (edited("2026-03-18", "2026-02-30"), "not a date"),
     (edited("2026-03-18", "2031-03-18"), "must be before the underlying matures"),
-    (edited("vol\n", "vol,side\n", "44.4", "44.4,buy", "34.8", "34.8,sell"), "negative notional beside buy or sell"),
+    (edited("vol\n", "vol,side\n", "44.4", "44.4,sell", "34.8", "34.8,buy"), "negative notional beside buy or sell"),
     (edited("vol\n", "vol,We\n", "44.4", "44.4,Sell"), "column 'We' holds sell.*Rename it side"),
     (edited("vol\n", "vol,ccy\n", "44.4", "44.4,EUR"), "IG45 is in USD"),
     (edited("T1", '"T1'), "never closed"),

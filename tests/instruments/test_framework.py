@@ -133,7 +133,7 @@ def test_wrong_or_missing_engine_lists_those_that_fit():
         ),
         (lambda: cdsql.IndexOption(1, IG, 0.0055, EXPIRY), "Integers are refused"),
         (lambda: cdsql.IndexOption(cdsql.Put, IG, 0.0055, EXPIRY), "must be cdsql.Payer or cdsql.Receiver"),
-        (lambda: cdsql.IndexOption(cdsql.Payer, IG, 0.0055, "2026-03-18"), "not a date"),
+        (lambda: cdsql.IndexOption(cdsql.Payer, IG, 0.0055, "18/03/2026"), "not a date"),
         (lambda: cdsql.IndexOption(cdsql.Payer, IG, 0.0055, MATURITY), "must be before the underlying matures"),
         (
             lambda: cdsql.IndexOption(cdsql.Payer, with_defaults(IG, cdsql.Default(TODAY, 0.3)), 0.005, EXPIRY),
@@ -217,7 +217,7 @@ def test_dropped_objects_are_freed_while_their_quotes_live():
     engine = PV(rates, 0.4, spread=spread, credit_curve=cdsql.credit_curve(rates, par_spreads={"5Y": spread}))
     option = index_option(engine)
     option.asQuantLib().NPV()
-    watched = [weakref.ref(each) for each in (option, engine, rates, rates._source, engine._market)]
+    watched = [weakref.ref(each) for each in (option, engine, rates, rates._source, engine._pricer.market)]
     del option, engine, rates
     gc.collect()
     spread.setValue(0.006)

@@ -46,7 +46,7 @@ def test_ois_curve_follows_its_quotes_and_the_evaluation_date():
         ("USD", {"12M": 0.03, "1Y": 0.03}, "tenor 1Y twice"),
         ("USD", {"soon": 0.03}, "not a tenor"),
         ("USD", {}, "at least one tenor"),
-        ("AUD", OIS, "not one of 'USD'"),
+        ("SEK", OIS, "not one of 'USD'"),
     ],
 )
 def test_bad_ois_quotes_are_refused(currency, quotes, message):
@@ -150,5 +150,5 @@ def test_our_curves_are_known_behind_a_handle_on_any_day():
     for day in range(0, 100, 3):
         set_date(TODAY + day)
         market = position._batch().market
-        assert market.rates.quotes
-        assert market.credit.quotes
+        assert market.quotes.rates.currency
+        assert market.quotes.credit.quotes

@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 SIDES = ("payer", "receiver")
 _ROLES = {
@@ -32,6 +32,10 @@ _UNREAD_COST, _MOST_WORDS = 6.0, 80
 FORMS = ("slashed", "spaced", "single")
 
 
+Values: TypeAlias = tuple[float | None, ...]
+Match: TypeAlias = tuple[float, tuple[Values, ...]]  # a cost, and the values that each word takes
+
+
 class Word(NamedTuple):
     role: str  # "strike", "premium" or "other"
     centre: float
@@ -44,13 +48,13 @@ class Word(NamedTuple):
 class Token(NamedTuple):
     kind: str  # "number", "pair", "blank", "figure" or "junk"
     centre: float
-    values: tuple[float | None, ...] = ()
+    values: Values = ()
 
 
 class Entry(NamedTuple):
     word: Word
     strike: float
-    values: tuple[float | None, ...]  # a bid and an ask, or one figure
+    values: Values  # a bid and an ask, or one figure
 
 
 def _number(written: str | None) -> float | None:
@@ -165,12 +169,12 @@ class Ladder:
             cells += [""] * (len(layout) - len(cells)) * (line.count("|") + line.count("\t") >= len(layout) - 1)
         if len(cells) != len(layout):
             cells, layout = _cells(line, False), self._whole
-        total, matched = 0.0, list[tuple[Word, tuple[float | None, ...]]]()
+        total, matched = 0.0, list[tuple[Word, Values]]()
         for cell, words in zip(cells, layout):
             tokens = tokens_of(cell)
-            cost, values = _match(words, tokens, form) if len(tokens) < _MOST_WORDS else (math.inf, ())
+            cost, taken = _match(words, tokens, form) if len(tokens) < _MOST_WORDS else (math.inf, ())
             total += cost
-            matched += zip(words, values)
+            matched += zip(words, taken)
         strikes = [i for i, (word, _) in enumerate(matched) if word.role == "strike"]
         leads = total < math.inf and not any(word.role == "premium" for word, _ in matched[: strikes[0]])
         entries = []
@@ -203,31 +207,28 @@ def _ways(word: Word, tokens: Sequence[Token], form: str, is_short: bool) -> Ite
             yield 2, 0.05
 
 
-def _match(
-    words: Sequence[Word], tokens: Sequence[Token], form: str
-) -> tuple[float, tuple[tuple[float | None, ...], ...]]:
-    """Return the least cost of matching, and the values that each word then takes."""
+def _leftover_cost(words: Sequence[Word], left: Sequence[Token]) -> float:
+    """Only columns that have no heading can be left, and plain numbers only if they cannot be premiums."""
+    kinds = {token.kind for token in left}
+    if kinds <= {"figure", "blank"}:
+        return 0.5 * len(left)
+    return 1.4 * len(left) if kinds == {"number"} and words and words[-1].role == "other" else math.inf
+
+
+def _match(words: Sequence[Word], tokens: Sequence[Token], form: str) -> Match:
     wide = sum(word.role == "premium" and not word.end for word in words) * (form == "spaced")
     is_short = len(tokens) < len(words) + wide
 
     @cache
-    def best(i: int, j: int) -> tuple[float, tuple[tuple[float | None, ...], ...]]:
-        if i == len(words):  # only columns that have no heading can be left
-            is_spare = all(token.kind in ("figure", "blank") for token in tokens[j:])
-            return (
-                0.5
-                if is_spare
-                else 1.4
-                if words and words[-1].role == "other" and all(x.kind == "number" for x in tokens[j:])
-                else math.inf
-            ) * (len(tokens) - j) if j < len(tokens) else 0.0, ()
-        options: list[tuple[float, tuple[tuple[float | None, ...], ...]]] = [(math.inf, ())]
+    def best(i: int, j: int) -> Match:
+        if i == len(words):
+            return _leftover_cost(words, tokens[j:]), ()
+        options: list[Match] = [(math.inf, ())]
         for count, cost in _ways(words[i], tokens[j:], form, is_short):
             taken, (rest, later) = tokens[j : j + count], best(i + 1, j + count)
             distance = abs(sum(token.centre for token in taken) / count - words[i].centre) if count else 0.0
-            options.append(
-                (cost + rest + 0.01 * min(distance, 20), (tuple(x for token in taken for x in token.values), *later))
-            )
+            values = tuple(value for token in taken for value in token.values)
+            options.append((cost + rest + 0.01 * min(distance, 20), (values, *later)))
         return min(options, key=lambda option: option[0])
 
     return best(0, 0)

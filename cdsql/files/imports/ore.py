@@ -12,8 +12,9 @@ _STANDARD_RULES = ("CDS", "CDS2015", "OldCDS", "TwentiethIMM")
 _HIGHEST_DECIMAL_PRICE = 3.0
 # Any other term might change the value, and is refused by name.
 _KNOWN = {
-    "swap": "IssuerId CreditCurveId ReferenceInformation ReferenceObligation SettlesAccrual RebatesAccrual PaysAtDefaultTime "
-    "ProtectionPaymentTime ProtectionStart UpfrontDate UpfrontFee TradeDate CashSettlementDays LegData",
+    "swap": "IssuerId CreditCurveId ReferenceInformation ReferenceObligation SettlesAccrual RebatesAccrual "
+    "PaysAtDefaultTime ProtectionPaymentTime ProtectionStart UpfrontDate UpfrontFee TradeDate CashSettlementDays "
+    "LegData",
     "leg": "LegType Payer Currency Notionals DayCounter LastPeriodDayCounter PaymentConvention PaymentCalendar "
     "FixedLegData ScheduleData",
     "option": "OptionData CreditDefaultSwapData IndexCreditDefaultSwapData Strike StrikeType KnockOut Term IndexTerm "

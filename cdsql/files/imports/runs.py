@@ -33,9 +33,11 @@ _FORWARD = re.compile(rf"(?i)\b(?:fwd|forward|atmf)(?![a-z]){_LEVELS}")
 _BRACKETED = re.compile(r"\s*\(\s*(\d+\.\d+)(?:[\s/]+(\d+(?:\.\d+)?))?\s*\)")
 _UNIT = r"(bps?|basis points|cents|cts|c|points|pts)\b"
 _STATED = re.compile(
-    rf"(?i)\b(?:(?:prem\w*|prices?|quote[sd]?)\W(?:(?!strike|vol|spread)[\w ]){{0,20}}?(?:\bin |\()|(?:pay|rec|rcv|put|call|bid|ask|offer)\w* ?\(){_UNIT}"
+    rf"(?i)\b(?:(?:prem\w*|prices?|quote[sd]?)\W(?:(?!strike|vol|spread)[\w ]){{0,20}}?(?:\bin |\()"
+    rf"|(?:pay|rec|rcv|put|call|bid|ask|offer)\w* ?\(){_UNIT}"
 )
 _SENDER = re.compile(r"(?i)\s*from:\s*\"?([^<\"(]*?)\"?\s*(?:\bat:|[<(]|$)")
+_PHONE = re.compile(r"\W*(?:\+\d[\d()-]*(?: [\d()-]+)*|\(?\d{3}\)?[ -]\d{3}-\d{4})")
 _ENVELOPE = re.compile(r"(?i)\s*(?:from|to|cc|sent|date|at|tel|phone|fax)\s*:")
 COLUMNS = (
     "dealer",
@@ -126,22 +128,12 @@ def _updated(context: _Context, line: str, dialect: Dialect, is_new: bool) -> _C
 
 
 def _looks_like_quotes(line: str) -> bool:
-    kinds = [token.kind for token in tokens_of(line.replace("|", " "))]
-    if (
-        _ENVELOPE.match(line)
-        or _REF.search(line)
-        or _FORWARD.search(line)
-        or (
-            re.fullmatch(r"\W*\+?[\d ()-]{9,}", line)
-            and "  " not in line.strip()
-            and "-" in line[1:] + "-" * line.lstrip().startswith("+")
-        )
-    ):
+    """Look for a bid and an ask among other figures, or else for mostly figures."""
+    if _ENVELOPE.match(line) or _PHONE.fullmatch(line) or _REF.search(line) or _FORWARD.search(line):
         return False
-    figures, words = sum(kind != "blank" for kind in kinds), len(re.findall("[A-Za-z]{3,}", line))
-    return (
-        "number" in kinds + ["number"] * ("pair" in kinds) and figures >= 2 and ("pair" in kinds or figures > 2 * words)
-    )
+    kinds = [token.kind for token in tokens_of(line.replace("|", " ")) if token.kind != "blank"]
+    words = len(re.findall("[A-Za-z]{3,}", line))
+    return len(kinds) >= 2 and ("pair" in kinds or ("number" in kinds and len(kinds) > 2 * words))
 
 
 class _Run:
@@ -227,12 +219,13 @@ def import_runs(files: Iterable[Loaded], dialect: Dialect, skip: Callable[[str],
     return {name: cells for name, cells in columns.items() if any(cell is not None for cell in cells)}
 
 
+def _bands(rows: Iterable[_Row], side: str) -> dict[float, tuple[float, float]]:
+    return {row.strike: band for row in rows if (band := row.band(side))}
+
+
 def _in_bp(where: str, rows: Sequence[_Row], dialect: Dialect) -> Iterator[dict[str, object]]:
     by_expiry, first = group_by(rows, lambda row: row.context.expiry), rows[0].context
-    strips = [
-        Written(*({x.strike: band for x in each if (band := x.band(side))} for side in SIDES))
-        for each in by_expiry.values()
-    ]
+    strips = [Written(_bands(each, "payer"), _bands(each, "receiver")) for each in by_expiry.values()]
     priced, middle, named = rise_with_strike(strips), median(row.strike for row in rows), index_name(first.underlying)
     usually = bool(named and FAMILIES[named.family].price_quoted) and 50 < middle < 130
     if named and priced not in (None, usually):
@@ -261,11 +254,13 @@ def _in_bp(where: str, rows: Sequence[_Row], dialect: Dialect) -> Iterator[dict[
     )
     if stated and possible and BP_PER_UNIT[stated] not in map(BP_PER_UNIT.get, possible) and not dialect.premium_unit:
         raise FileError(
-            f"{where}: the premiums are said to be in {stated}, but their sizes show {possible[0]}: pass --premium-unit."
+            f"{where}: the premiums are said to be in {stated}, but their sizes show {possible[0]}: "
+            "pass --premium-unit."
         )
     if not stated and len(possible) != 1:
         raise FileError(
-            f"{where}: neither the headings nor intrinsic value and parity settle the unit of the premiums: pass --premium-unit bp, cents or points."
+            f"{where}: neither the headings nor intrinsic value and parity settle the unit of the premiums: "
+            "pass --premium-unit bp, cents or points."
         )
     scale = BP_PER_UNIT[stated or possible[0]]
     for (expiry, each), (forward, ref) in zip(by_expiry.items(), levels):

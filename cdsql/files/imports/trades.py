@@ -133,11 +133,13 @@ class _Import:
     def take_notes(self) -> None:
         if self._assumed:
             warn(
-                f"Each trade is seen as its option's buyer, or its swap's protection buyer, sees it: {listing(self._assumed)}. --party NAME takes one party's view."
+                "Each trade is seen as its option's buyer, or its swap's protection buyer, sees it: "
+                f"{listing(self._assumed)}. --party NAME takes one party's view."
             )
         if exercised := [deal.id for deal in self.deals if deal.event]:
             warn(
-                f"These are messages of exercise, and give each option as it was traded, before any exercise: {listing(exercised)}."
+                "These are messages of exercise, and give each option as it was traded, before any exercise: "
+                f"{listing(exercised)}."
             )
         if partial := [deal.id for deal in self.deals if deal.excluded_entities]:
             warn(f"These trades leave names out of their index, and are not valued as they stand: {listing(partial)}.")

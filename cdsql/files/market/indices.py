@@ -90,10 +90,15 @@ def read_index(
     if rows:
         level = {"basket": _basket(index, rows, names, context, level, spreads)}
     elif spreads:
-        terms = {"coupon": index.coupon, "recovery": index.recovery, "quote_recovery": index.recovery}
         options["credit_curve"] = credit_curve(
-            rates, spreads=spreads, currency=index.currency, roll="half-yearly", **terms
-        )  # type: ignore[arg-type]
+            rates,
+            spreads=spreads,
+            coupon=index.coupon,
+            recovery=index.recovery,
+            quote_recovery=index.recovery,
+            currency=index.currency,
+            roll="half-yearly",
+        )
     if section.flag("discount_price_strike") is False:
         options["discount_price_strike"] = False
     nicknames = (standard.family, *families.FAMILIES[standard.family].nicknames) if standard else ()

@@ -1,7 +1,7 @@
 """The single names of a market file: its [name.X] tables, and the rows of any table of constituents."""
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from cdsql.conventions.default import Default, single_event
 from cdsql.conventions.schedule import currency_of
@@ -64,7 +64,8 @@ def read_name(
     kind, quotes = (row.kind, row.member.quotes) if row and not any(own.values()) else exactly_one(**own)
     roll = next((layer.content["roll"] for layer in layers if "roll" in layer), None)
     terms = {"coupon": coupon, "recovery": recovery, "quote_recovery": assumed, "currency": currency, "roll": roll}
-    curve = credit_curve(context.curve(currency), **{kind: context.each_live(place, kind, quotes)} | terms)
+    given: dict[str, Any] = {kind: context.each_live(place, kind, quotes), **terms}
+    curve = credit_curve(context.curve(currency), **given)
     if "default" in section:
         default = read_default(section.table("default", DEFAULT_KEYS))
         single_event(default)

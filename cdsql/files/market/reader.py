@@ -111,7 +111,7 @@ def _document(source: text.Readable, encoding: str | None) -> Section:
 
 
 def _with_underlyings(market: MarketFile, top: Section, context: Context) -> MarketFile:
-    """Read the names before the indices that are made of them, and both before the surfaces that are stripped on them."""
+    """Read names, then the indices that are made of them, then the surfaces that are stripped on those."""
     problems: list[str] = []
 
     def attempt(read: Callable[[], dict[str, T]]) -> dict[str, T]:

@@ -18,7 +18,7 @@ ByExpiry = Mapping[datetime.date, float]
 
 
 def read_vol(section: Section, strike_type: str, context: Context, place: str) -> Volatility | None:
-    """Return an underlying's flat vol or its surface. It is None if there is neither, or if the surface is in a file."""
+    """Return an underlying's flat vol or surface, or None if it has neither or the surface is in a file."""
     given = at_most_one(vol=section.content.get("vol"), surface=section.content.get("surface"))
     if given is None or given[0] == "vol":
         return given and context.live(place, "vol", section.number("vol", measures.VOL))
@@ -71,7 +71,7 @@ def live_surface(
 def surface_toml(
     name: str, model: str, surface: CreditVolSurface, forwards: ByExpiry | None = None, ref: float | None = None
 ) -> str:
-    """Return the tables that give an index this surface, and these forwards as quoted at `ref`, which is in the file's units."""
+    """Return the tables that give an index this surface, and these forwards at `ref`, a level in a file's units."""
     index = f"index.{name if name.isascii() and name.isalnum() else json.dumps(name)}"
     scale = 1e4 if surface.strike_type == "spread" else 1.0
     lines = []

@@ -12,7 +12,7 @@ from cdsql.formulas.models.named import MODELS
 
 
 def with_surface_file(index: IndexMarket, parent: Section, market: MarketFile, context: Context) -> IndexMarket:
-    """Take vols as they are, or strip premiums under the surface's model. The forwards come too, if the index has none."""
+    """Take vols as they are, or strip premiums under the surface's model. An index without forwards gets those too."""
     section = parent.table("surface", SURFACE_KEYS)
     if "file" not in section:
         return index

@@ -62,7 +62,8 @@ def quote_table(source: Source, dialect: Dialect, skip: Callable[[str], None] | 
     if "underlying" not in table.cells:
         if not dialect.underlying:
             raise FileError(
-                f"{table.path}, row {table.header_row}: the header has no column underlying. Add it, or pass --underlying."
+                f"{table.path}, row {table.header_row}: the header has no column underlying. Add it, "
+                "or pass --underlying."
             )
         table.put("underlying", [dialect.underlying] * len(table))
     for mid, bid, ask in (("mid", "bid", "ask"), *((side, f"{side}_bid", f"{side}_ask") for side in _WORDS)):

@@ -54,5 +54,6 @@ def _rows(path: str, lines: Iterator[str], delimiter: str, header: Header) -> It
             yield cells
     except csv.Error as error:
         raise FileError(
-            f'{path}, row {row + 1}: {error}. Look for a quotation mark (") that is not closed, or a cell that is too long.'
+            f'{path}, row {row + 1}: {error}. Look for a quotation mark (") that is not closed, '
+            "or a cell that is too long."
         ) from None

@@ -1,7 +1,7 @@
 """Columns of numbers. A table's other numbers settle its decimal mark; nothing is guessed."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -152,7 +152,7 @@ class Numbers:
 
     @property
     def _mark(self) -> str | None:
-        shown = self._marks_shown or {self._usual_mark}
+        shown: Collection[str | None] = self._marks_shown or [self._usual_mark]
         return self._table.dialect.decimal or (next(iter(shown)) if len(shown) == 1 else None)
 
     @property

@@ -73,7 +73,7 @@ class Table:
             for i, cell in enumerate(row[: len(header.cells)])
             if cell.strip() and cell != header.cells[i]
         }
-        units = {i: unit for i, cell in cells.items() if (unit := unit_of(cell)) and any(unit)}
+        units = {i: found for i, cell in cells.items() if (found := unit_of(cell)) and any(found)}
         by_position = {heading.position: name for name, heading in self.headings.items()}
         if not units or len(units) < sum(not re.search("yy|^units?$|^date$", x, re.IGNORECASE) for x in cells.values()):
             return False
@@ -133,7 +133,8 @@ class Table:
         suspects = range(end) if doubtful or end < 200 else [i for i, key in enumerate(keys[:end]) if not key]
         if dropped := {*filter(is_total, suspects), *range(end, len(self))}:
             warn(
-                f"{self.path}: left out as totals or remarks: row{'s' * (len(dropped) > 1)} {listing(self.rows[i] for i in sorted(dropped))}."
+                f"{self.path}: left out as totals or remarks: "
+                f"row{'s' * (len(dropped) > 1)} {listing(self.rows[i] for i in sorted(dropped))}."
             )
             self.keep([i for i in range(len(self)) if i not in dropped])
 

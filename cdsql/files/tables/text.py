@@ -63,7 +63,7 @@ def read_bytes(source: Readable, limit: int | None = None) -> bytes:
 
 def _at_most(file: IO[str] | IO[bytes], limit: int) -> bytes:
     """Read a stream until it ends or is past the limit. Text comes back marked as UTF-8."""
-    parts, size = [], 0
+    parts, size = list[bytes](), 0
     while size <= limit and (part := file.read(1 << 20)):
         parts.append(part if isinstance(part, bytes) else part.encode("utf-8" if parts else "utf-8-sig"))
         size += len(part)

@@ -41,7 +41,8 @@ _QUANTITY_HEADING = re.compile(r"(?:num(?:ber)?of|noof|num|no|trade)?(?:qty|quan
 # Headings that, if anything is under them, describe another product than cdsql would value.
 _OTHER_PRODUCTS = {
     r"\w*tranche\w*|attach\w*|detach\w*|exhaust\w*": "a tranche",
-    r"\w*(?:2|second|upper|lower|high|low|other|far)\w{0,3}strike\w*|strike\w{0,3}(?:2|b|upper|lower|high|low)|k2": "a second strike",
+    r"\w*(?:2|second|upper|lower|high|low|other|far)\w{0,3}strike\w*": "a second strike",
+    r"strike\w{0,3}(?:2|b|upper|lower|high|low)|k2": "a second strike",
     r"excluded(?:names?|entit\w+|reference\w+)": "an index that leaves names out",
     r"\w*barrier\w*|knockin\w*": "a barrier",
     r"fixedrecovery\w*|recoveryfactor|digital\w*": "a fixed payment on default",
@@ -94,7 +95,8 @@ def account_for_others(table: Table) -> list[str]:
         checked.append(other)
     if dead:
         warn(
-            f"{table.path}: left out, because their status says that they are not live: rows {listing(table.rows[i] for i in sorted(dead))}."
+            f"{table.path}: left out, because their status says that they are not live: "
+            f"rows {listing(table.rows[i] for i in sorted(dead))}."
         )
         table.keep([i for i in range(len(table)) if i not in dead])
     return checked
@@ -116,7 +118,8 @@ def _is_direction(table: Table, other: str, distinct: set[str]) -> bool:
     is_signs = signs in ({"+", "-"}, {"1", "-1"}, {"+1", "-1"}) or (signs <= {"-", "-1"} and "sign" in heading)
     if is_signs or (2 * len(known) > len(distinct) and (any(len(word) > 1 for word in known) or "s" in known)):
         raise FileError(
-            f"{table.path}, row {table.header_row}: the column {other!r} holds {' and '.join(sorted(known or signs))}, but its "
+            f"{table.path}, row {table.header_row}: the column {other!r} holds {' and '.join(sorted(known or signs))}, "
+            "but its "
             f"heading is not known. Rename it side, or say --heading '{other}=side' or '{other}=tag'."
         )
     return False

@@ -92,15 +92,18 @@ def signs_and_notionals(table: Table, numbers: Numbers, kinds: Kinds) -> tuple[A
     _check_signs(table, notionals, sides, sold)
     if twice := [table.rows[i] for i in np.flatnonzero(cds & typed & sold & ~of_protection).tolist()]:
         warn(
-            f"{table.path}: a sale reverses a CDS's type, so a receiver that is sold is taken as bought protection, and a "
-            f"payer as sold protection, in rows {listing(twice)}. If the side is that of the protection, leave out the type."
+            f"{table.path}: a sale reverses a CDS's type, so a receiver that is sold is taken as bought protection, "
+            "and a "
+            f"payer as sold protection, in rows {listing(twice)}. If the side is that of the protection, "
+            "leave out the type."
         )
     if small := [
         table.rows[i]
         for i in np.flatnonzero((notionals != 0) & (np.abs(notionals) < _LEAST_USUAL_NOTIONAL) & table.sound()).tolist()
     ]:
         warn(
-            f"{table.path}: the notional is under {_LEAST_USUAL_NOTIONAL:,.0f} in rows {listing(small)}. If it is in millions, write (mm) in its heading."
+            f"{table.path}: the notional is under {_LEAST_USUAL_NOTIONAL:,.0f} in rows {listing(small)}. "
+            "If it is in millions, write (mm) in its heading."
         )
     by_side = cds & (of_protection | ~typed)  # the side is that of the protection, and so is the type
     positive = np.select(
@@ -140,7 +143,8 @@ def premiums(table: Table, notionals: Array, cds: Mask, legs: Mask) -> Labels | 
         shares.size and not _USUAL_PREMIUMS[0] < np.median(shares) < _USUAL_PREMIUMS[1]
     ):
         warn(
-            f"{table.path}: {table.headings['premium'].text!r} does not read as amounts in currency. If it is in bp, write (bp) in its heading."
+            f"{table.path}: {table.headings['premium'].text!r} does not read as amounts in currency. If it is in bp, "
+            "write (bp) in its heading."
         )
         table.release("premium")
         return None

@@ -17,7 +17,7 @@ from cdsql.files.tables.table import Table
 from cdsql.files.trades.contracts import NAME_OPTIONS, Shared
 from cdsql.files.trades.sizes import Kinds, signs_and_notionals, spelled
 from cdsql.formulas.numerics.arrays import Array, Labels, Mask, Positions
-from cdsql.formulas.numerics.groups import grouped
+from cdsql.formulas.numerics.groups import group_by, grouped
 
 _PRODUCTS = spelled(
     option="index-option swaption cds-option credit-option credit-index-option index-swaption cdx-option",
@@ -131,19 +131,21 @@ def _name_by_terms(table: Table, market: MarketFile, numbers: Numbers, maturity:
         np.unique(coupons, return_inverse=True)[1],
         (kinds == "index").astype(np.intp),
     ]
+    by_terms = group_by(
+        market.indices(bool), lambda x: (x.currency, day_of("maturity", x.index.maturity), round(x.index.coupon, 10))
+    )
     for rows in (rows for rows in grouped(keys, len(table)) if kinds[rows[0]] == "index"):
         (written, red, currency), i = (cells[codes[rows[0]]] for codes, cells in columns), rows[0]
         terms = currency.upper(), maturity[i], round(coupons[i], 10)
-        fits = market.indices(
-            lambda x: (x.currency, day_of("maturity", x.index.maturity), round(x.index.coupon, 10)) == terms
-        )  # noqa: B023
-        if market.find(written) in (each.name for each in fits) or (red and market.find(red)):
+        fits = by_terms.get(terms, [])
+        if market.find(written) in [each.name for each in fits] or (red and market.find(red)):
             continue
         known = index_name(written)  # a standard index is never taken for one of another family
         fits = [x for x in fits if not (known and x.standard and x.standard.family != known.family)]
         if len(fits) == 1:
             warn(
-                f"{table.path}: {written!r} is taken as {fits[0].name}, the one index of its currency, maturity and coupon."
+                f"{table.path}: {written!r} is taken as {fits[0].name}, the one index of its currency, "
+                "maturity and coupon."
             )
             for row in rows.tolist():
                 table.cells["underlying"][row] = fits[0].name

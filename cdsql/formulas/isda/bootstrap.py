@@ -63,7 +63,7 @@ def strip_discount(swaps: Swaps, rates: Array) -> Curve:
 def _newton_step(triangle: Array, values: Array) -> Array:
     """Solve lower triangular systems: by LAPACK if they are few, and otherwise a row of all of them at a time."""
     if values.size < 400:
-        return np.linalg.solve(triangle, values[..., None])[..., 0]
+        return np.asarray(np.linalg.solve(triangle, values[..., None])[..., 0])
     steps = np.zeros(values.shape)
     for i in range(values.shape[-1]):
         known = np.einsum("...i,...i->...", triangle[..., i, :i], steps[..., :i])

@@ -17,7 +17,7 @@ _MOST_CORRECTIONS = 8
 
 
 class FlatHazard:
-    """Everything here is a function of the *intensity*, spread / (1 - recovery), so all coupons and recoveries share it.
+    """All here is a function of the *intensity*, spread / (1 - recovery), so every coupon and recovery shares it.
 
     Because of the half day of accrual on default, even immediate default has a finite intensity, of several hundred.
     1 / intensity less 1 / that limit is nearly proportional to 1 / hazard rate, which places the nodes of a table with

@@ -79,7 +79,7 @@ def grid_of(schedules: Schedule | tuple[Schedule, ...], nodes: bytes) -> Grid:
         in_days = fractions, cover * ACCRUAL_BASIS, cover * (days[:-1] - period_start + 0.5), cover * np.diff(days)
         columns.append([*(x / ACCRUAL_BASIS for x in in_days), each.accrued_days / ACCRUAL_BASIS])
     weights = columns[0] if isinstance(schedules, Schedule) else [np.stack(x, axis=-1) for x in zip(*columns)]
-    return Grid(*listed[0][:2], days, np.searchsorted(days, observed), payments, *weights)
+    return Grid(*listed[0][:2], days, days.searchsorted(np.asarray(observed)), payments, *weights)
 
 
 class Flows(NamedTuple):

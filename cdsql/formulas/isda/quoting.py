@@ -62,7 +62,7 @@ class Quoting(ABC):
 
     @property
     def _last_spread(self) -> Floats:
-        """Where the upfront stops rising. That of a later start falls again, as the name is unlikely to live so long."""
+        """Where the upfront stops rising. That of a later start falls again, as the name may not live so long."""
         wait, term = self.legs.wait, self.legs.term
         return self.coupon + np.log1p(term / wait) / (term * self._per_loss) if wait else self.max_spread
 

@@ -19,7 +19,7 @@ _TO_SERIES = np.linalg.inv(chebvander(chebpts1(_SAMPLES), _SAMPLES - 1))
 def _series_to_panels() -> Array:
     offsets = (1 + chebpts1(_ORDER)) / 2
     values = chebvander(2 * (offsets[:, None] + np.arange(_PANELS)) / _PANELS - 1, _SAMPLES - 1)
-    return np.linalg.solve(np.vander(offsets), values.reshape(_ORDER, -1)).reshape(-1, _SAMPLES)
+    return np.linalg.solve(np.vander(offsets), values.reshape(_ORDER, -1)).reshape(-1, _SAMPLES).astype(float)
 
 
 _TO_PANELS = _series_to_panels()

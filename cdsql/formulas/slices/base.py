@@ -86,7 +86,7 @@ class OptionSlice(Slice, ABC):
 
     @abstractmethod
     def strike_on(self, plain: Self, terms: Terms) -> Floats:
-        """Return the strike of the option on `plain`, a slice of the same expiry, that is exercised at the same level."""
+        """Return the strike on `plain`, a slice of the same expiry, that is exercised at the same level."""
 
     @abstractmethod
     def breakeven(self, terms: Terms, premium: Floats) -> Floats:

@@ -1,12 +1,12 @@
 """The least change to a smile that keeps one market's premiums convex and monotone.
 
 Premiums are checked on a grid through the quotes and out along both wings. Where no butterfly is worth less than
-minus 0.0001 bp, which is nearly always, the smile is read as it is. Otherwise a smooth bend is added to log vol, zero at
+minus 0.0001 bp, as is nearly always so, the smile is read as it is. Otherwise a smooth bend is added to log vol, 0 at
 each quote, that minimises its own size plus the squares of the breaches beyond that amount. Both terms are continuous
 in the market, and a breach counts in premium, so an option that is worth nothing never moves a vol.
 
 Around quotes that allow arbitrage no bend could help, and around those within 0.15 bp of it only a kink could. There a
-breach is let through: up to 0.02 bp in the narrowest butterflies beside such a quote, and more as their own breach grows.
+breach is let through: up to 0.02 bp in the narrowest butterflies beside such a quote, and more as theirs grows.
 """
 
 from collections.abc import Callable
@@ -100,7 +100,7 @@ def repaired(smile: Smile, slice: OptionS, model: Model[OptionS], drift: Floats)
     grid = _grid(smile)
     strikes = grid.strikes * drift
     gains = slice.forward_value(strikes)
-    premium = partial(model, slice, Terms(choose(gains > 0, -1.0, 1.0), strikes))
+    premium = partial(model.__call__, slice, Terms(choose(gains > 0, -1.0, 1.0), strikes))
     time_values = premium(np.minimum(grid.vols, model.max_vol))
     payers = time_values + np.maximum(gains, 0.0)
     margins = grid.margins(-gains, payers)
