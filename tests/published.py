@@ -1,5 +1,6 @@
 """Published figures. Whole files are read from a folder that is not part of the repository."""
 
+import csv
 import json
 import os
 from pathlib import Path
@@ -18,6 +19,15 @@ def reference_file(name):
     if not (FOLDER / name).exists():
         pytest.skip(f"{name} is not distributed with cdsql: set CDSQL_REFERENCE to a folder that holds it")
     return FOLDER / name
+
+
+def sample(name):
+    """Return the path of another system's file, which is looked for beside the reference folder."""
+    return reference_file(f"../samples/{name}")
+
+
+def sample_rows(name):
+    return list(csv.DictReader(sample(name).read_text(encoding="utf-8-sig").splitlines()))
 
 
 def reference(name):
@@ -86,3 +96,40 @@ class Table1:
             for k, p, r in zip(self.strikes, self.payers, self.receivers)
         ]
         return cdsql.strip_volatility(self.engine(0.0), self.index, quotes, strike_type=self.strike_type)
+
+
+class Hy21:
+    """OpenGamma's CDX.NA.HY.21 of 13 February 2014, from its 97 names (OG-Platform's tests)."""
+
+    prices = {"3Y": 107.56, "5Y": 107.62, "7Y": 105.71, "10Y": 106.52}  # noqa: RUF012
+    defaulted = 2, 15, 37, 51
+
+    def __init__(self):
+        set_date("2014-02-13")
+        quoted = [row for row in sample_rows("constituents/og_rates_2014-02.csv") if row["trade_date"] == "2014-02-13"]
+        by_kind = {
+            f"{kind}s": {row["tenor"]: float(row["rate"]) for row in quoted if row["instrument"] == kind}
+            for kind in ("deposit", "swap")
+        }
+        self.rates = libor_curve(by_kind | {"swap_fixed_frequency": "6M"})
+        self.names = constituents(sample_rows("constituents/cdx_hy_21_2014-02-13.csv"), self.rates)
+
+    @staticmethod
+    def maturity(tenor):
+        return date("2013-12-20") + ql.Period(tenor)
+
+    def basket(self, quoted, tenor="5Y", with_defaults=False):
+        gone = [self.names[i].name for i in self.defaulted] if with_defaults else []
+        defaults = [cdsql.Default("2014-01-02", 0.3, name=name) for name in gone]
+        index = cdsql.CreditIndex(self.maturity(tenor), 0.05, 0.3, 97, defaults=defaults)
+        prices = {self.maturity(each): self.prices[each] for each in quoted}
+        return cdsql.IndexBasket(index, self.names, self.rates, prices=prices)
+
+
+def constituents(rows, rates):
+    def one(row):
+        spreads = {key: float(cell) for key, cell in row.items() if key[0].isdigit() and cell}
+        curve = cdsql.credit_curve(rates, par_spreads=spreads, recovery=float(row["recovery"]))
+        return cdsql.Constituent(row["name"], curve, float(row["recovery"]))
+
+    return list(map(one, rows))

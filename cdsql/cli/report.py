@@ -49,6 +49,7 @@ def execute(job: Job) -> None:
         "Smiles": smiles(book, market),
         "Value at risk": sections.value_at_risk(past, percent),
         "About to expire": _expiring(job, book),
+        "Trades": sections.trades(book),
     }
     if messages := [*(f"Left out: {each}" for each in job.left_out), *job.progress.said]:
         parts["Notes"] = sections.notes(messages)

@@ -90,10 +90,10 @@ class CreditQuotes(NamedTuple):
         places, contracts = zip(*live_pillars(ladder, day))
         levels = self.converted(self.levels, True) if ladder.kind is CurveKind.SPREADS else self.levels
         levels, coupons = levels[..., places], trailing(self.coupon)
-        amounts = (levels, 0.0) if ladder.kind is CurveKind.PAR_SPREADS else (coupons, levels)
+        coupons, upfronts = (levels, 0.0) if ladder.kind is CurveKind.PAR_SPREADS else (coupons, levels)
         tenors = tuple(ladder.tenors[place] for place in places)
         nodes, legs = _laid_out(day, contracts, self.rates.curve)
-        return strip_survival(Pillars(tenors, nodes, legs, *amounts, self.recovery))
+        return strip_survival(Pillars(tenors, nodes, legs, coupons, upfronts, self.recovery))
 
     def stripped_once(self) -> Curve:
         """Strip names side by side, but none that is the twin of another here or in the open workspace."""

@@ -113,16 +113,17 @@ class Shock(NamedTuple):
     @property
     def key(self) -> Hashable:
         """Tell apart the shocks that move a market differently. Its vols are not part of it."""
-        return self.spread.key, self.rates.key, self.names_spread.key, *map(fingerprint, self[4:6]), *self[6:]
+        return self.spread.key, self.rates.key, self.names_spread.key, *map(fingerprint, self[4:6]), self.family
 
     @property
     def family(self) -> Hashable:
         """Shocks of one family have the same schedules and curve nodes, and can be joined."""
-        return self.rates.is_still, self.rates.knots, *self[6:]
+        defaults = tuple((fingerprint(recovery), name) for recovery, name in self.defaults)
+        return self.rates.is_still, self.rates.knots, self.days, defaults, self.vol_days
 
     @property
     def moves_only_vols(self) -> bool:
-        return self.key == NO_SHOCK.key
+        return self.key == _NO_MOVE
 
     @staticmethod
     def joined(shocks: Sequence[Shock]) -> Shock:
@@ -134,4 +135,4 @@ class Shock(NamedTuple):
         return Shock._make([*moves, *amounts, *shocks[0][6:]])
 
 
-NO_SHOCK = Shock()
+_NO_MOVE = Shock().key

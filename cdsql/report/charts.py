@@ -108,16 +108,20 @@ def histogram(currency: str, pnl: Array, value_at_risk: float) -> str:
     return frame.around(f"Histogram of {currency} P&L", shapes)
 
 
+def _per_cent(move: float) -> str:
+    return f"{move:+.0%}" if move else "0"
+
+
 def heat_table(across: Sequence[float], down: Sequence[float], pnl: Array) -> str:
     """Shade P&L by relative moves of spreads across and of vols down. The cells are text, so they can be copied."""
     reach = float(np.abs(pnl).max()) or 1.0
     unit, _ = scale_for(reach)
-    rows = ["".join(['<th class="n">vol \\ spread</th>', *(f'<th class="n">{move:+.0%}</th>' for move in across)])]
+    rows = ["".join(["<th></th>", *(f'<th class="n">{_per_cent(move)}</th>' for move in across)])]
     for move, amounts in zip(reversed(down), pnl[::-1].tolist()):
         cells = (
             f'<td class="n" style="background:rgba({GAIN if x > 0 else LOSS},{0.6 * math.sqrt(abs(x) / reach):.2f})">'
             f"{x / unit:z,.{int(reach < 100 * unit)}f}</td>"
             for x in amounts
         )
-        rows.append("".join([f'<th class="n">{move:+.0%}</th>', *cells]))
+        rows.append("".join([f'<th class="n">{_per_cent(move)}</th>', *cells]))
     return f'<table class="heat">{"".join(f"<tr>{row}</tr>" for row in rows)}</table>'

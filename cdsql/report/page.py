@@ -13,14 +13,15 @@ _STYLE = """
 :root { font: 14px/1.45 system-ui, "Segoe UI", Helvetica, Arial, sans-serif; color: #1c2430; background: #fff }
 * { box-sizing: border-box; print-color-adjust: exact; -webkit-print-color-adjust: exact }
 body { max-width: 1180px; margin: 0 auto; padding: 20px 16px 40px; overflow-wrap: anywhere }
-h1 { font-size: 1.7rem; margin: 0 }
+h1 { font-size: min(1.7rem, 5.6vw); margin: 0 }
 h2 { font-size: 1.15rem; margin: 28px 0 4px; padding-top: 10px; border-top: 2px solid #1c2430; break-after: avoid }
 h3 { font-size: .95rem; margin: 14px 0 4px; break-after: avoid }
 p, li { margin: 4px 0; color: #566070 }
 nav { display: flex; flex-wrap: wrap; gap: 2px 16px; margin-top: 8px }
 a { color: #1f5fa6; text-decoration: none }
 .cards, .panels { display: grid; gap: 8px 20px;
-  grid-template-columns: repeat(auto-fill, minmax(min(100%, 340px), 1fr)) }
+  grid-template-columns: repeat(auto-fill, minmax(min(100%, 270px), 1fr)) }
+.panels.half { grid-template-columns: repeat(auto-fill, minmax(min(100%, 360px), 1fr)) }
 .panels.wide { grid-template-columns: repeat(auto-fill, minmax(min(100%, 480px), 1fr)) }
 .card { background: #f2f5f9; border-radius: 6px; padding: 10px 14px; margin-top: 8px; break-inside: avoid }
 .card h3 { margin: 0 0 4px }
@@ -33,6 +34,8 @@ figure { margin: 0; min-width: 0; break-inside: avoid }
 table { border-collapse: collapse; width: 100%; font-size: .9rem; font-variant-numeric: tabular-nums }
 th, td { padding: 3px 8px; text-align: left; white-space: nowrap; border-bottom: 1px solid #e2e6ec }
 th { color: #566070; font-weight: 600 }
+tr > :first-child { position: sticky; left: 0; background: #fff }
+summary { cursor: pointer; color: #1f5fa6 }
 tr { break-inside: avoid }
 .n { text-align: right }
 .minus { color: #b2182b }
@@ -44,7 +47,7 @@ svg text { font-size: 11px; fill: #566070 }
 .key i { display: inline-block; width: 12px; height: 3px; margin: 0 4px 3px 0 }
 @media (max-width: 480px) { .heat { font-size: .72rem } .heat th, .heat td { padding: 4px 2px } }
 @page { size: A4 landscape; margin: 12mm }
-@media print { :root { font-size: 11px } body { max-width: none; padding: 0 } nav { display: none }
+@media print { :root { font-size: 11px } body { max-width: none; padding: 0 } nav, details:not([open]) { display: none }
   .scroll { overflow: visible } th, td { padding: 2px 4px } }
 """
 _HEADINGS = {
@@ -78,7 +81,7 @@ def table(columns: Columns, most: int = MOST_ROWS) -> str:
     sides = (' class="n"' * any(isinstance(row[i], float) for row in rows) for i in range(len(columns)))
     head = "".join(f"<th{side}>{text(heading_of(name))}</th>" for name, side in zip(columns, sides))
     body = "".join(f"<tr>{''.join(map(_cell, columns, row))}</tr>" for row in rows)
-    rest = paragraph(f"The first {most:,} of {count:,} rows.") * (count > most)
+    rest = paragraph(f"And {count - most:,} more rows.") * (count > most)
     return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>{rest}'
 
 

@@ -18,7 +18,8 @@ from cdsql.risk.totals import added_up
 
 _RISKS = ("npv", "delta_notional", "gamma_notional", "cs01", "vega", "theta", "ir01", "recovery01", "jump_to_default")
 _HEADLINES = ("npv", "inception_pnl", "cs01", "vega", "theta", "ir01")
-_MOVERS, _WORST_DAYS = 10, 5
+_TERMS = ("id", "underlying", "currency", "product", "type", "expiry", "strike", "notional", "npv")
+_MOVERS, _WORST_DAYS, _LARGEST, _MOST_TRADES = 10, 5, 25, 5_000
 
 
 def _only(columns: Columns, names: Iterable[str], rows: object = slice(None)) -> Columns:
@@ -51,14 +52,17 @@ def risk(book: Book) -> str:
 def explained(explanation: Explanation | None) -> str:
     if explanation is None:
         return paragraph("Give an earlier market as --previous to explain the P&L since then.")
-    trades, by_underlying = explanation.columns(), explanation.totals("underlying")
-    parts = ["pnl", *(name for name in PARTS if trades[name].any() or name in PARTS[:3]), "predicted_pnl"]
-    largest = np.argsort(-np.abs(trades["pnl"]), kind="stable")[:_MOVERS]
+    moves, by_underlying = explanation.columns(), explanation.totals("underlying")
+    parts = ["pnl", *(name for name in PARTS if moves[name].any() or name in PARTS[:3]), "predicted_pnl"]
+    largest = np.argsort(-np.abs(moves["pnl"]), kind="stable")[:_MOVERS]
     return (
-        paragraph(f"From {explanation.start} to {explanation.end}, by full revaluation, beside the Greeks' prediction.")
+        paragraph(
+            f"From {explanation.start} to {explanation.end}, by full revaluation, beside the Greeks' prediction. "
+            "A coupon that is paid leaves carry for cash."
+        )
         + table(_only(by_underlying, ("underlying", "currency", *parts)))
         + "<h3>Largest moves</h3>"
-        + table(_only(trades, ("id", "underlying", "currency", *parts), largest))
+        + table(_only(moves, ("id", "underlying", "currency", *parts), largest))
     )
 
 
@@ -69,7 +73,7 @@ def heat_maps(grid: ScenarioResults) -> str:
         pnl = grid.total(currency).reshape(len(across), len(down)).T
         unit = {"k": ", thousands", "m": ", millions", "bn": ", billions", "": ""}[scale_for(np.abs(pnl).max())[1]]
         panels.append(panel(currency + unit, f'<div class="scroll">{heat_table(across, down, pnl)}</div>'))
-    return paragraph("P&L if all spreads and all vols move at once, in proportion.") + side_by_side(
+    return paragraph("P&L if all spreads (across) and all vols (down) move in proportion.") + side_by_side(
         panels, "panels wide"
     )
 
@@ -86,7 +90,7 @@ def value_at_risk(past: ScenarioResults | None, percent: float) -> str:
         title = f"{currency}: VaR {loss:,.0f}, expected shortfall {shortfall:,.0f}"
         panels.append(panel(title, histogram(currency, pnl, loss), table(worst)))
     words = f"At {percent:g}%, from {len(past.scenarios):,} past moves of today's book, with the worst of them."
-    return paragraph(words) + side_by_side(panels)
+    return paragraph(words) + side_by_side(panels, "panels half")
 
 
 def expiring(soon: Book, statements: Mapping[str, ExerciseStatement], words: str) -> str:
@@ -106,6 +110,13 @@ def expiring(soon: Book, statements: Mapping[str, ExerciseStatement], words: str
     order = np.lexsort([-np.abs(amounts["payoff"]), [date.toordinal() for date in columns["expiry"]]])
     summed = table(added_up(keys, amounts)) + "<h3>By trade</h3>" if len(found) > _MOVERS else ""
     return paragraph(words) + summed + table(_only(columns | amounts, [*columns, *amounts], order))
+
+
+def trades(book: Book) -> str:
+    columns, order = in_desk_units(book.columns(greeks=True)), np.argsort(-np.abs(book.values()), kind="stable")
+    largest, rest = (_only(columns, (*_TERMS, "cs01", "vega"), rows) for rows in np.split(order, [_LARGEST]))
+    more = f"<details><summary>The other {len(book) - _LARGEST:,}</summary>{table(rest, _MOST_TRADES)}</details>"
+    return paragraph("The largest values first.") + table(largest) + more * (len(book) > _LARGEST)
 
 
 def notes(messages: Iterable[str]) -> str:

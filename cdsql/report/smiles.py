@@ -49,7 +49,7 @@ def _curves(underlying: IndexMarket | NameMarket, priced: bool, blocks: Sequence
     by_expiry = sorted(group_by(blocks, lambda block: block.contract.last_day).items())[: len(COLOURS)]
     marks = [np.hstack([_marks(block) for block in own]) for _, own in by_expiry]
     low, high = (end(np.hstack(marks)[0]) for end in (np.min, np.max))
-    reach, scale = (1.02, np.array([[1], [100]])) if priced else (1.2, np.array([[1e4], [100]]))
+    reach, scale = (1.02, np.array([[1], [100]])) if priced else (1.3, np.array([[1e4], [100]]))
     grid = np.linspace(low / reach, high * reach, _POINTS)
     for (day, own), (strikes, vols, notionals) in zip(by_expiry, marks):
         line = np.empty((2, 0))

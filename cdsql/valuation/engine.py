@@ -150,6 +150,7 @@ def engines_for(instrument: object) -> list[str]:
     """Name the engines that value an instrument, the user's own included."""
 
     def descendants(base: type) -> Iterator[type[AnyEngine]]:
+        kind: type[AnyEngine]
         for kind in base.__subclasses__():
             yield kind
             yield from descendants(kind)
