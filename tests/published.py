@@ -5,6 +5,7 @@ import json
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 import QuantLib as ql
 
@@ -133,3 +134,23 @@ def constituents(rows, rates):
         return cdsql.Constituent(row["name"], curve, float(row["recovery"]))
 
     return list(map(one, rows))
+
+
+class Ig36:
+    """Markit's 72 premiums on CDX.NA.IG.36 of 22 April 2021, from the tests of the Open Source Risk Engine."""
+
+    def __init__(self):
+        inputs, expected = reference("markit_cdx_ig36_options_2021.json")
+        self.par_rates, self.spreads, self.rows = inputs["rates"], inputs["spreads"], expected["rows"]
+        self.rates, self.index = cdsql.ois_curve("USD", self.par_rates), cdsql.CreditIndex.standard("CDX.NA.IG", 36)
+
+    def errors_bp(self, **market):
+        expiries, strikes, payers, vols, premiums = map(np.array, zip(*self.rows))
+        engine = cdsql.LognormalSpreadIndexOptionEngine(self.rates, 0.0, **market)
+        terms = {
+            "type": np.where(payers, "payer", "receiver"),
+            "expiry": expiries,
+            "strike": strikes / 1e4,
+            "vol": vols,
+        }
+        return 1e4 * cdsql.Book.fromColumns(cdsql.IndexOption, engine, index=self.index, **terms).values() - premiums

@@ -153,8 +153,8 @@ class IndexBasket:
         The discount curve.
     spreads, prices : mapping, optional
         One of these: the survivors' quotes by maturity date, as decimals or in points, or QuantLib quotes of them.
-        Between each pair of maturities, every name's hazard rate is multiplied by the one number that reprices the
-        index. Without quotes the basket is not adjusted.
+        Every name's mean hazard rate, to each date from one maturity to the next, is multiplied by the one number that
+        reprices the index. Without quotes the basket is not adjusted.
 
     Examples
     --------

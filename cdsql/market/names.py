@@ -9,16 +9,16 @@ import numpy as np
 
 from cdsql.conventions.dates import date_of
 from cdsql.conventions.default import Event
-from cdsql.conventions.reference import Level, Reference
-from cdsql.conventions.schedule import Periods, Roll, require_cover
+from cdsql.conventions.reference import Level, QuoteKind, Reference
+from cdsql.conventions.schedule import Periods, Roll, require_cover, standard_tenors
 from cdsql.conventions.units import RECOVERY
 from cdsql.formulas.isda.curve import Curve
-from cdsql.formulas.isda.portfolio_swap import hazard_scales, mean_of_names, scaled
+from cdsql.formulas.isda.portfolio_swap import Target, adjustment, mean_of_names
 from cdsql.formulas.isda.quoting import IsdaQuoting
 from cdsql.formulas.numerics.arrays import Array, Floats
 from cdsql.market.credit import Credit
 from cdsql.market.rates import Rates
-from cdsql.market.shock import Move, Shock
+from cdsql.market.shock import STILL, Move, Shock
 
 EACH = "\0each"  # in place of a name: every name in turn, one to a row
 Figure = Callable[[Curve, Floats], Array]  # of each name, from the survival curves and the recoveries
@@ -40,39 +40,47 @@ class Names:
         self.index, self.names, self.weights, self.recoveries = index, names, weights, recoveries
         self.credits, self.rates, self.quotes = credits, rates, quotes
         self.recovery_shift: Floats = 0.0
+        self.spread_move = STILL  # of the index's quotes
         self.in_turn: Names | None = None  # the names after a move that each is given alone, one to a row
-        self._scales: list[Floats] | None = None
+        self._adjustment: Curve | None = None
         self._curve: Curve | None = None
 
     def replace(self, **fields: object) -> Names:
-        """Return these names with other inputs, to be adjusted to the index again unless `_scales` are given."""
+        """Return these names with other inputs, to be adjusted to the index again unless `_adjustment` is given."""
         twin = copy.copy(self)
-        vars(twin).update({"_scales": None, "_curve": None} | fields)
+        vars(twin).update({"_adjustment": None, "_curve": None} | fields)
         return twin
 
     def unadjusted(self) -> Curve:
         return Curve.side_by_side([credit.curve for _, credit in self.credits])
 
-    def scales(self) -> list[Floats]:
-        if self._scales is None:
-            day, discount, survival, targets = self.rates.day, self.rates.curve, self.unadjusted(), []
-            for maturity, level in self._live_quotes():
-                require_cover("credit", survival, maturity)
-                periods = Periods(maturity, self.index.currency)
-                quoting = self.index._replace(periods=periods).quoting(IsdaQuoting, day, discount, self.recovery_shift)
-                legs = periods.legs(day, discount, [*survival.days, *(each for each, _ in self.quotes)])
-                targets.append((str(date_of(maturity)), legs, level.upfront(quoting)))
-            self._scales = hazard_scales(survival, self.weights, self.recoveries, self.index.coupon, targets)
-        return self._scales
+    def adjustment(self) -> Curve | None:
+        """Return what the index's quotes make of each name's survival, as a factor."""
+        if self._adjustment is None and (live := [pair for pair in self.quotes if pair[0] > self.rates.day]):
+            survival = self.unadjusted()
+            targets = [self._target(survival, maturity, level) for maturity, level in live]
+            self._adjustment = adjustment(
+                self.rates.day, survival, self.weights, self.recoveries, self.index.coupon, targets
+            )
+        return self._adjustment
 
-    def _live_quotes(self) -> list[tuple[int, Level]]:
-        return [(maturity, level) for maturity, level in self.quotes if maturity > self.rates.day]
+    def _target(self, survival: Curve, maturity: int, level: Level) -> Target:
+        require_cover("credit", survival, maturity)
+        day, discount, periods = self.rates.day, self.rates.curve, Periods(maturity, self.index.currency)
+        quoting = self.index._replace(periods=periods).quoting(IsdaQuoting, day, discount, self.recovery_shift)
+        if not self.spread_move.is_still:
+            level = Level(
+                QuoteKind.SPREAD, self.spread_move.at_maturity(day, maturity, self.index.roll).of_level(level, quoting)
+            )
+        legs = periods.legs(day, discount, [*survival.days, *(each for each, _ in self.quotes)])
+        return Target(str(date_of(maturity)), legs, level.upfront(quoting))
 
     @property
     def curve(self) -> Curve:
         """The names' survival curves, after the adjustment."""
         if self._curve is None:
-            self._curve = scaled(self.unadjusted(), [maturity for maturity, _ in self._live_quotes()], self.scales())
+            factor = self.adjustment()
+            self._curve = self.unadjusted().times(factor) if factor else self.unadjusted()
         return self._curve
 
     def mean(self, figure: Figure, events: Iterable[Event] = ()) -> Floats:
@@ -103,7 +111,8 @@ class Names:
         return self.mean(lambda curve, recoveries: (1 - recoveries) * (1 - curve.ratio(self.rates.day, day)), events)
 
     def tenors(self, maturity: int) -> Iterator[str]:
-        return (tenor for _, credit in self.credits for tenor in credit.tenors(maturity, Roll.OF_THE_DATE))
+        yield from (tenor for _, credit in self.credits for tenor in credit.tenors(maturity, Roll.OF_THE_DATE))
+        yield from (standard_tenors(self.rates.day, quoted, self.index.roll)[-1] for quoted, _ in self.quotes)
 
     def room(self) -> float:
         return min(float(np.min(credit.room(self.recoveries[where]))) for where, credit in self.credits)
@@ -112,22 +121,23 @@ class Names:
         return self.replace(rates=rates, credits=tuple((where, each.on_rates(rates)) for where, each in self.credits))
 
     def moved(self, day: int, shock: Shock, periods: Periods) -> Names:
-        """Adjust again to the index's quotes after time, rates or recovery move; then move spreads, at those scales.
+        """Move the index's quotes and the names' together, and adjust again. Then make any moves of single names.
 
-        Were the index's quotes held through a move of spreads too, the adjustment would undo it.
+        Those keep the adjustment as it stands: were the index's quotes held instead, it would undo them.
         """
         names, change = self, shock.recovery + shock.names_recovery
-        if day != self.rates.day or not shock.rates.is_still or np.any(change):
+        if day != self.rates.day or not (shock.rates.is_still and shock.spread.is_still) or np.any(change):
             names = self.replace(
                 rates=self.rates.moved(day, shock.rates),
                 recoveries=RECOVERY.check_all("the moved recovery", self.recoveries + change),
                 recovery_shift=self.recovery_shift + shock.recovery,
+                spread_move=self.spread_move.then(shock.spread),
             )
-            names.credits = names._moved(self, day, Shock(rates=shock.rates), Move(change), periods)
-        if shock.spread.is_still and shock.names_spread.is_still:
+            names.credits = names._moved(self, day, Shock(shock.spread, rates=shock.rates), Move(change), periods)
+        if shock.names_spread.is_still:
             return names
-        spread = Shock(spread=shock.spread.then(shock.names_spread))
-        return names.replace(credits=names._moved(names, day, spread, Move(), periods), _scales=names.scales())
+        credits = names._moved(names, day, Shock(shock.names_spread), Move(), periods)
+        return names.replace(credits=credits, _adjustment=names.adjustment())
 
     def _moved(
         self, before: Names, day: int, shock: Shock, recovery: Move, periods: Periods
@@ -139,6 +149,6 @@ class Names:
             moved.append((where, credit.moved(day, own, *terms)))
         return tuple(moved)
 
-    def each_moved(self, shock: Shock, periods: Periods) -> Names:
-        in_turn = self.moved(self.rates.day, shock, periods)
-        return self.replace(in_turn=in_turn, _scales=self.scales(), _curve=self.curve)
+    def each_moved(self, move: Move, periods: Periods) -> Names:
+        in_turn = self.moved(self.rates.day, Shock(names_spread=move), periods)
+        return self.replace(in_turn=in_turn, _adjustment=self.adjustment(), _curve=self.curve)

@@ -8,6 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cdsql.conventions.dates import reach_of
+from cdsql.conventions.reference import Level
+from cdsql.conventions.schedule import Roll, standard_tenors
+from cdsql.conventions.units import QUOTED_SPREAD
+from cdsql.errors import InputError
+from cdsql.formulas.isda.quoting import Quoting
 from cdsql.formulas.numerics.arrays import Array, Floats, fingerprint, is_many, trailing
 
 
@@ -40,6 +46,22 @@ class Move(NamedTuple):
     def at(self, reach: float) -> Move:
         """Return the move of a quote of one tenor."""
         return Move(*(x[..., 0][()] if is_many(x) else x for x in self.along([reach]))) if self.knots else self
+
+    def at_maturity(self, day: int, maturity: int, roll: Roll) -> Move:
+        """Return the move of one contract's quote, which is that of the first standard tenor to reach it."""
+        return self.at(reach_of(standard_tenors(day, maturity, roll)[-1], day)) if self.knots else self
+
+    def of_level(self, level: Level, quoting: Quoting) -> Floats:
+        """Return the spread that a level converts to, after this move."""
+        spread = level.spread(quoting)
+        return (
+            spread if self.is_still else QUOTED_SPREAD.check_all("the moved spread", spread * self.factor + self.shift)
+        )
+
+    def undone(self) -> Move:
+        if not np.all(self.factor):
+            raise InputError("An index whose spreads fall by 100% leaves nothing from which to move one of its names.")
+        return Move(-self.shift / self.factor, 1 / self.factor, self.knots)
 
     def applied(self, quotes: Array, reaches: Sequence[float]) -> Array:
         shift, factor = self.along(reaches)

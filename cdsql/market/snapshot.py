@@ -8,7 +8,7 @@ from cdsql.conventions.dates import reach_of
 from cdsql.conventions.default import Event
 from cdsql.conventions.reference import Level, QuoteKind, Reference
 from cdsql.conventions.schedule import Periods, Roll, standard_tenors
-from cdsql.conventions.units import QUOTED_SPREAD, RECOVERY
+from cdsql.conventions.units import RECOVERY
 from cdsql.formulas.isda.quoting import IsdaQuoting, Quoting
 from cdsql.formulas.numerics.arrays import Floats, at_most, everywhere, fingerprint
 from cdsql.formulas.numerics.memo import Memo, scratch
@@ -86,14 +86,14 @@ class Market:
     def requoted(self, quotes: Quotes, known_day: int | None = None) -> Market:
         return Market(self.day, known_day or self.known_day, quotes, self.conventions, Moves(*self.moves))
 
+    def kept_forwards(self) -> Forwards | None:
+        """Return a dealer's forwards such that another market keeps the basis that they have in this one."""
+        forwards = self.quotes.forwards
+        return forwards and forwards._replace(origin=forwards.origin or self)
+
     def quoted_spread(self, quoting: Quoting) -> Floats | None:
         """Return the level as a spread, after any shock to it."""
-        if self.quotes.level is None:
-            return None
-        spread, move = self.quotes.level.spread(quoting), self.moves.spread
-        return (
-            spread if move.is_still else QUOTED_SPREAD.check_all("the moved spread", spread * move.factor + move.shift)
-        )
+        return self.quotes.level and self.moves.spread.of_level(self.quotes.level, quoting)
 
     def moved_recovery(self, recovery: Floats) -> Floats:
         return RECOVERY.check_all("the moved recovery", recovery + self.moves.recovery)
@@ -136,18 +136,15 @@ class Market:
 
     def _shocked(self, shock: Shock, scope: Scope) -> Market:
         day, quotes, moves, periods = self.day + shock.days, self.quotes, self.moves, scope.periods
-        rates, credit, forwards = quotes.rates.moved(day, shock.rates), quotes.credit, quotes.forwards
+        rates, credit = quotes.rates.moved(day, shock.rates), quotes.credit
         quotes = quotes._replace(
             rates=rates,
             credit=credit and credit.moved(day, shock, periods, scope.roll, scope.assumed_recovery(self), rates.curve),
             basket=quotes.basket and quotes.basket.moved(day, shock, periods),
-            forwards=forwards and forwards._replace(origin=forwards.origin or self),
+            forwards=self.kept_forwards(),
         )
-        spread = shock.spread
-        if spread.knots:
-            spread = spread.at(reach_of(standard_tenors(self.day, periods.maturity, scope.roll)[-1], self.day))
         moves = Moves(
-            moves.spread.then(spread),
+            moves.spread.then(shock.spread.at_maturity(self.day, periods.maturity, scope.roll)),
             moves.recovery + shock.recovery,
             moves.vol_days + shock.vol_days,
             moves.defaults + shock.defaults,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import weakref
 from abc import abstractmethod
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 from typing import ClassVar, Generic, Protocol, TypeVar
@@ -153,6 +154,9 @@ class QuotedCurve(Source, Generic[F]):
 OUR_CALENDAR = ql.BespokeCalendar("cdsql: every day")
 
 
+_recently_read: deque[Frozen] = deque(maxlen=2)  # so that a loop of short-lived engines on one curve shares its work
+
+
 class LiveCurve(Source, Generic[F]):
     """Any QuantLib term structure or handle. `wrap(day, curve)` freezes one that is not ours."""
 
@@ -193,7 +197,9 @@ class LiveCurve(Source, Generic[F]):
     def _sample(self, day: int, horizon: int) -> F:
         curve = sample(self._name, self._structure, self._reader, day, horizon)
         key = self._wrap, curve.days.tobytes(), curve.logs.tobytes(), curve.last_day
-        return shared(key, lambda: self._wrap(day, curve))
+        frozen = shared(key, lambda: self._wrap(day, curve))
+        _recently_read.append(frozen)
+        return frozen
 
     def rolled(self, day: int, horizon: int) -> F:
         """Like `on`, for any day: a curve that starts later is moved back to `day` with its shape by tenor."""

@@ -12,6 +12,7 @@ from cdsql.errors import BookError, InputError
 from cdsql.formulas.numerics.arrays import Array, Floats, Labels, Positions
 from cdsql.formulas.numerics.groups import grouped
 from cdsql.formulas.numerics.memo import workspace
+from cdsql.formulas.slices.name import NameSlice
 from cdsql.instruments.instrument import AnyContract
 from cdsql.market.shock import Shock
 from cdsql.risk.effects import States, effects, states
@@ -188,12 +189,13 @@ def _last_payment(before: AnyBatch, after: AnyBatch) -> Floats:
 
 
 def _predicted(before: AnyBatch, moved: States) -> list[Floats]:
-    """Multiply the earlier Greeks by each move, which is measured on the trade's own hedge, vol and maturity."""
+    """Multiply the earlier Greeks by each move, which is measured on the trade's own spread, vol and maturity."""
     known = greeks(before, ("theta", "cs01", "gamma", "hedge_slope", "vega", "ir01", "recovery01"))
     contract, held = before.contract, moved.held
 
     def spread(batch: AnyBatch) -> Floats:
-        return contract.hedge(batch.market, batch.terms).spread
+        slice = batch.slice()
+        return slice.par_forward if isinstance(slice, NameSlice) else contract.hedge(batch.market, batch.terms).spread
 
     def log_discount(batch: AnyBatch) -> Floats:
         return np.log(batch.market.discount.ratio(batch.market.day, contract.maturity))

@@ -195,12 +195,14 @@ class Reading:
         def own(field: str, name: str) -> Floats:
             return self._own(field, name if name in self._by_name.get(field, ()) else index)
 
+        def further(name: str) -> Move:
+            if not any(name in self._by_name.get(field, ()) for field in ("spread", "relative_spread")):
+                return STILL
+            return shock.spread.undone().then(self._move(own("spread", name), own("relative_spread", name)))
+
         hit = self._by_name.get("defaults", {})
         return shock._replace(
-            spread=STILL,
-            names_spread=Move.joined(
-                [self._move(own("spread", x), own("relative_spread", x)) for x in constituents], False
-            ),
+            names_spread=Move.joined(list(map(further, constituents)), False),
             names_recovery=join([own("recovery", name) - shock.recovery for name in constituents], False),
             defaults=(*(Supposed(hit[name][0], name) for name in constituents if hit.get(name)), *shock.defaults),
         )

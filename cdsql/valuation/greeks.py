@@ -132,8 +132,10 @@ def cs01_by_name(batch: AnyBatch) -> dict[str, Floats]:
     if not basket:
         return {_only_name(batch): batch.shocked_values(bump) - batch.values()}
     if batch.model.broadcasts:
-        in_turn = market.memo.of((EACH, batch.contract.periods), basket.each_moved, bump, batch.contract.periods)
-        values = batch._replace(market=market.requoted(market.quotes._replace(basket=in_turn))).values()
+        in_turn = market.memo.of((EACH, batch.contract.periods), basket.each_moved, bump.spread, batch.contract.periods)
+        values = batch._replace(
+            market=market.requoted(market.quotes._replace(basket=in_turn, forwards=market.kept_forwards()))
+        ).values()
     else:
         values = batch.in_each([Shock(names_spread=Move(row)) for row in BASIS_POINT * np.eye(len(basket.names))])
     return _by_name(batch, basket.names, values)

@@ -9,30 +9,12 @@ import openpyxl
 import pytest
 import QuantLib as ql
 
-from cdsql.cli import main
 from cdsql.files import read_market, read_trades
 from tests.files.samples import MARKET, TRADES
 from tests.markets import HY, TODAY, set_date
 
 EXAMPLE = Path("examples/book").resolve()
 BOOK = (EXAMPLE / "trades.csv", "--market", EXAMPLE / "market.toml")
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    """Run a command in an empty folder, and return its exit code, output and messages."""
-    monkeypatch.chdir(tmp_path)
-    return lambda *arguments: (main([str(each) for each in arguments]), *capsys.readouterr())
-
-
-@pytest.fixture
-def rows(run):
-    def rows(*arguments):
-        code, out, err = run(*arguments, "--format", "csv")
-        assert code == 0, err
-        return list(csv.DictReader(out.splitlines()))
-
-    return rows
 
 
 def numbers(rows, name):
@@ -193,6 +175,80 @@ def test_bad_history_row_is_listed_once_when_a_failing_trade_is_left_out(run):
     assert (code, err.count("trade T5"), err.count("'NOPE'")) == (3, 1, 1)
 
 
-def test_history_ends_at_todays_value(rows):
-    last = {row["id"]: float(row["value"]) for row in rows("history", *BOOK, "--history", EXAMPLE / "history.csv")}
-    assert [last["T1"], last["T3"], last["T5"]] == pytest.approx(example_book().values()[[0, 2, 4]])
+def test_history_ends_at_every_trades_price_and_has_totals(rows):
+    past = "history", *BOOK, "--history", EXAMPLE / "history.csv"
+    last = {row["id"]: float(row["value"]) for row in rows(*past) if row["date"] == "2025-12-22"}
+    assert last == pytest.approx({row["id"]: float(row["npv"]) for row in rows("price", *BOOK)}, abs=1e-6)
+    assert sum(numbers(rows(*past, "--table", "totals"), "pnl")) == pytest.approx(sum(numbers(rows(*past), "pnl")))
+
+
+def test_explain_is_the_difference_of_two_price_runs_plus_cash(rows):
+    before, after = (numbers(rows("price", *BOOK[:2], EXAMPLE / x), "npv") for x in ("previous.toml", "market.toml"))
+    explained = rows("explain", *BOOK, "--previous", EXAMPLE / "previous.toml")
+    cash = [0, 0, 25e6 * 0.01 * 91 / 360, *[0] * 6]
+    assert numbers(explained, "pnl") == pytest.approx(np.array(after) - before + cash, abs=1e-6)
+
+
+def test_explain_takes_a_later_trade_as_new_and_a_failing_one_as_neither_new_nor_ended(run):
+    new = "N,IG45,option,payer,2026-03-18,55,100000000,,2025-12-22,,,\n"
+    Path("t.csv").write_text(BOOK[0].read_text() + new)
+    Path("old.toml").write_text((EXAMPLE / "previous.toml").read_text().replace("vol = 41.5", ""))
+    code, out, err = run("explain", "t.csv", *BOOK[1:], "--previous", "old.toml", "--keep-going", "--format", "json")
+    found = {row["id"]: row for row in json.loads(out)["trades"]}
+    assert (code, "T5" in found, "(T5)" in err, "after the market's" in err) == (3, False, True, False)
+    assert found["N"]["pnl"] == found["N"]["new_pnl"] == found["T1"]["npv_after"]
+
+
+def test_risk_by_any_cut_in_desk_units_and_in_the_reporting_currency(rows):
+    Path("m.toml").write_text(BOOK[2].read_text() + '[fx]\ncurrency = "USD"\nEURUSD = 1.2\n')
+    trades, book = rows("risk", *BOOK), (BOOK[0], "--market", "m.toml")
+    by_strike = {(row["underlying"], row["strike"]): row for row in rows("risk", *book, "--by", "underlying,strike")}
+    assert by_strike["IG45", "70.0"]["vega"] == trades[1]["vega"]
+    assert by_strike["HY45", "107.0"]["vega"] == trades[3]["vega"]
+    (total,) = rows("risk", *book, "--table", "converted")
+    assert float(total["cs01"]) == pytest.approx(sum(numbers(trades, "cs01")) + 0.2 * float(trades[4]["cs01"]))
+    for table in ("cs01", "ir01", "vega"):
+        assert sum(numbers(rows("risk", *book, "--table", table), table)) == pytest.approx(sum(numbers(trades, table)))
+    assert [row["coupon_bp"] for row in rows("risk", *book, "--table", "hedges")] == [
+        "100.0",
+        "500.0",
+        "500.0",
+        "100.0",
+    ]
+
+
+def test_run_needs_no_expiry_or_strike(rows):
+    ladder = rows("run", "MA44", *BOOK[1:])
+    assert sorted({row["expiry"] for row in ladder}) == ["2026-01-21", "2026-02-18", "2026-03-18"]
+    assert min(numbers(ladder, "strike")) < 51.25 < max(numbers(ladder, "strike"))
+
+
+def test_workbook_has_number_formats_and_a_frozen_header(run):
+    run("risk", *BOOK, "--output", "out.xlsx")
+    sheet = openpyxl.load_workbook("out.xlsx")["trades"]
+    assert (sheet.freeze_panes, sheet["D2"].number_format, sheet["E2"].number_format) == ("A2", "#,##0", "#,##0.00")
+
+
+def test_var_is_marked_on_its_picture(rows):
+    _, usd = rows(
+        "scenarios",
+        *BOOK,
+        "--history",
+        EXAMPLE / "history.csv",
+        "--confidence",
+        90,
+        "--table",
+        "tail",
+        "--plot",
+        "p.svg",
+    )
+    assert f"90% VaR: {float(usd['value_at_risk']):,.0f}" in Path("p.svg").read_text()
+
+
+def test_history_by_tenor_moves_each_tenor_in_a_var(rows):
+    Path("t.csv").write_text("id,underlying,product,type,notional,maturity\nA,ACME,cds,payer,1e7,2026-12-20\n")
+    Path("h.csv").write_text(
+        "date,ACME 1Y,ACME 5Y,USD 2Y\n2025-12-17,300,500,3\n2025-12-18,300,550,3\n2025-12-19,301,550,3\n"
+    )
+    moves = rows("scenarios", "t.csv", *BOOK[1:], "--history", "h.csv", "--absolute", "--table", "scenarios")
+    assert numbers(moves, "pnl_USD") == pytest.approx([0, float(rows("risk", "t.csv", *BOOK[1:])[0]["cs01"])], abs=1e-6)
