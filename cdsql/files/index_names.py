@@ -17,8 +17,9 @@ _WORDS = sorted(
 _FAMILY = "|".join(
     r"[\W_]?".join(re.findall("[A-Z]+(?![a-z])|[A-Z]?[a-z]+", word.replace("iT", "it"))) for word in _WORDS
 )
+_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _IN_TEXT = re.compile(
-    rf"(?<![a-z])({_FAMILY})(?:\W{{0,3}}(?:cdsi|\d{{1,2}}y))?\W{{0,3}}(?:s(?:eries)?\W?)?(\d{{1,2}})(?![\d%y]|\.\d(?!y)|\W?[a-z]{{3}}\W?\d\d)",
+    rf"(?<![a-z])({_FAMILY})(?:\W{{0,3}}(?:cdsi|\d{{1,2}}y))?\W{{0,3}}(?:s(?:eries)?\W?)?(\d{{1,2}})(?![\d%y]|\.\d(?!y)|[-/]?(?:{_MONTHS})\W?\d\d)",
     re.IGNORECASE,
 )
 

@@ -73,7 +73,6 @@ def test_smooth_surface_of_a_real_run_has_no_negative_density():
     quoted, index = read_quotes(sample("runs/hycdx_option_quotes_1.txt"), market)["HY37"], market["HY37"].index
     strip = cdsql.strip_volatility(quoted.engine, index, quoted.quotes, strike_type="price", smooth=True)
     days = [market.date + days for days in range(2, 200, 2)]
-    print(strip.misses, least_density(strip.engine, index, days, np.geomspace(0.015, 0.15, 600)))
     assert least_density(strip.engine, index, days, np.geomspace(0.015, 0.15, 600)) > -1e-6
 
 

@@ -72,7 +72,6 @@ def test_markits_ig36_premiums():
     errors, counted = (
         ig36.errors_bp(spread=ig36.spreads["5Y"], count_expiry_day=x).reshape(2, 4, 9) for x in (False, True)
     )
-    print(np.abs(errors).max((0, 2)), np.abs(counted).max((0, 2)), errors.min((1, 2)), errors.max((1, 2)))
     assert np.abs(errors[:, :2]).max() < 0.25
     assert np.abs(errors[:, 2:]).max() < 4.5
     assert np.abs(counted[:, :2]).max() > np.abs(errors[:, :2]).max()
@@ -83,7 +82,6 @@ def test_bloomberg_cdsw_rate_and_recovery_risk_of_ig46():
     position = priced(
         cdsql.CdsPosition("payer", ig46.index, 1e8), cdsql.StandardCdsEngine(ig46.rates, spread=ig46.spread)
     )
-    print(position.results())
     assert (position.results().cash_ir01, position.results().cash_recovery01) == pytest.approx(
         (537.99, 790.27), rel=1e-3
     )
@@ -94,7 +92,6 @@ def test_bloomberg_cdsw_of_a_single_name():
     rates = cdsql.ois_curve("USD", {tenor: rate / 100 for tenor, rate in inputs["sofr_pct"].items()})
     position = cdsql.CdsPosition("payer", cdsql.StandardCds(inputs["maturity"], 0.01), inputs["notional"])
     ours = priced(position, cdsql.StandardCdsEngine(rates, spread=inputs["spread_bp"] / 1e4)).results()
-    print(ours)
     assert (ours.cash_ir01, ours.cash_recovery01) == pytest.approx(
         (screen["ir_dv01"], screen["recovery_risk"]), rel=1e-3
     )

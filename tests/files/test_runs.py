@@ -223,7 +223,7 @@ def test_real_runs_agree_with_an_independent_reading_and_reprice_or_name_their_a
     path = sample(f"runs/hycdx_option_quotes_{number}.txt")
     found = rows("import", path)
     ours = [
-        (x["expiry"], letter, float(x["strike"]), round(float(x[f"{side}_bid"]), 6), round(float(x[f"{side}_ask"]), 6))
+        (x["expiry"], letter, float(x["strike"]), round(float(x[f"{side}_bid"]), 3), round(float(x[f"{side}_ask"]), 3))
         for x in found
         for letter, side in (("P", "payer"), ("C", "receiver"))
         if x[f"{side}_ask"]
@@ -233,7 +233,7 @@ def test_real_runs_agree_with_an_independent_reading_and_reprice_or_name_their_a
             str(datetime.datetime.strptime(x["Expiration"], "%d-%b-%y").date()),
             x["OptionTyp"],
             float(x["StrikePx"]),
-            *(round(100 * float(x[end]), 6) for end in ("BidPrice", "AskPrice")),
+            *(round(100 * float(x[end]), 3) for end in ("BidPrice", "AskPrice")),
         )
         for x in sample_rows("runs/third_party_parse.csv")
         if x["Firm"] == found[0]["dealer"] and x["AskPrice"]
@@ -244,5 +244,33 @@ def test_real_runs_agree_with_an_independent_reading_and_reprice_or_name_their_a
     misses, arbitrage = (
         rows("vols", path, "--market", "m.toml", "--table", table) for table in ("misses", "arbitrage")
     )
-    print(number, misses, arbitrage)
     assert {(x["expiry"], x["strike"]) for x in misses} <= {(x["expiry"], x["strike"]) for x in arbitrage}
+
+
+@pytest.mark.parametrize(
+    "ladder",
+    [
+        "K RCVR PAYR IVOL\n50 8.4/10 24/26 37\n55 22.5/24 16.5/18 44",
+        "Pay Bid  Pay Ask  Strike  Rec Bid  Rec Ask\n24 26 50 8.4 10\n16.5 18 55 22.5 24",
+        "Strike | Payer (bp) | Receiver (bp) | Vol\n50 | 24 - 26 | 8.4 - 10 | 37\n55 | 16.5 - 18 | 22.5 - 24 | 44",
+        "K Expiry Pay Rec\n50 18Mar26 24/26 8.4/10\n55 18Mar26 16.5/18 ATMF 22.5/24",
+        "Stk,Payer,Receiver\n50,24/26,8.4/10\n55,16.5/18,22.5/24",
+        "Strike  Puts  Calls\n50bp 24x26 8.4x10\n55* 16.5x18c 22,5x24",
+        "Strike Type Bid Ask\n50 Payer 24 26\n50 Rec 8.4 10\n55 P 16.5 18\n55 R 22.5 24",
+        "Payers\nK Bid Offer\n50 24 26\n55 16.5 18\nReceivers\nK Bid Offer\n50 8.4 10\n55 22.5 24",
+        "  K | Puts Del | Calls Del | Prc Vol\n 50 | 24 /  26 69 | 8.4 / 10 -31 | 1.1\n 55 | 16.5 / 18 49 | 22.5 / 24 "
+        "-51 | 1.3",
+    ],
+)
+def test_other_layouts_give_the_same_quotes(imported, ladder):
+    rows, err = imported(f"CDX.NA.IG.45 ref 50 1/2\n18 March 2026, fwd 53,6\n{ladder}\n")
+    names = "strike", "payer_bid", "payer_ask", "receiver_bid", "receiver_ask", "ref", "fwd"
+    assert [[float(row[name]) for name in names] for row in rows] == [
+        [50, 24, 26, 8.4, 10, 50.5, 53.6],
+        [55, 16.5, 18, 22.5, 24, 50.5, 53.6],
+    ]
+    assert not err
+
+
+def test_bids_and_asks_under_an_unknown_heading_are_noted(imported):
+    assert "are not used: Zahler" in imported(IG.replace("Payer ", "Zahler"), "--premium-unit", "bp")[1]

@@ -13,7 +13,10 @@ from tests.published import Ig36, sample, sample_rows
 
 NAME = "[name.ACME]\ncoupon = 500\nspreads = { 5Y = 400 }\nvol = 60\naliases = ['0A1B2C']\n"
 INDEX = "<indexReferenceInformation><indexName>{}</indexName></indexReferenceInformation>"
-ENTITY = "<referenceInformation><referenceEntity><entityName>Acme Corp</entityName><entityId>0A1B2C</entityId></referenceEntity></referenceInformation>"
+ENTITY = (
+    "<referenceInformation><referenceEntity><entityName>Acme Corp</entityName>"
+    "<entityId>0A1B2C</entityId></referenceEntity></referenceInformation>"
+)
 
 
 def parties(buyer):
@@ -51,7 +54,7 @@ def fpml(product):
 
 def ore(payer="true", long="Long", terms="<Strike>0.0055</Strike>", curve="CDX.NA.IG.45", coupon=0.01, trade="O1"):
     return (
-        '<Trade '
+        "<Trade "
         f'id="{trade}"><TradeType>IndexCreditDefaultSwapOption</TradeType><Envelope><CounterParty>Bank</CounterParty>'
         f"</Envelope><IndexCreditDefaultSwapOptionData>{terms}<OptionData><LongShort>{long}</LongShort>"
         "<OptionType>Call</OptionType><ExerciseDates><ExerciseDate>20260318</ExerciseDate></ExerciseDates></OptionData>"
@@ -237,5 +240,4 @@ def test_ores_ig36_portfolio_is_priced_at_markits_premiums(rows):
     )
     priced = rows("price", sample("ore/cdx_ig_36_2021-04-22/portfolio.xml"), "--market", "m.toml")
     errors, near = np.array([(abs(float(row["inception_pnl"])), row["expiry"] < "2021-11") for row in priced]).T
-    print(errors[near == 1].max(), errors.max())
     assert (errors.size, errors[near == 1].max() < 0.25, errors.max() < 4.5) == (72, True, True)

@@ -44,7 +44,6 @@ def test_stratas_standard_forward_starting_and_bespoke_swaps():
         ]  # it may be a Saturday
         own = {"schedule": ql.Schedule(dates)} if end.month() % 3 else {"start": start}
         ours = position(cdsql.StandardCds(end, 0.05, **own), rates, credit, inputs["recovery"]).results()
-        print(1e7 * (ours.clean_value - swap["clean_at_settlement"]))
         assert ours.clean_value == pytest.approx(swap["clean_at_settlement"], abs=1e-7)
 
 
@@ -65,7 +64,6 @@ def test_swap_from_quantlib_has_the_value_that_its_isda_engine_gives(seed):
         ql.IsdaCdsEngine(ql.DefaultProbabilityTermStructureHandle(credit), 0.3, ql.YieldTermStructureHandle(rates))
     )
     ours = priced(cdsql.CdsPosition.fromQuantLib(swap, 0.3), cdsql.StandardCdsEngine(rates, credit_curve=credit))
-    print(ours.NPV() - swap.NPV())
     assert ours.NPV() == pytest.approx(swap.NPV(), abs=1e-6)
 
 

@@ -243,14 +243,6 @@ def test_ig36_from_its_names_meets_markits_premiums_as_closely_as_the_flat_curve
     spreads = {ql.Date(20, 6, 2021) + ql.Period(tenor): spread for tenor, spread in ig36.spreads.items()}
     basket = cdsql.IndexBasket(ig36.index, names, ig36.rates, spreads=spreads)
     ours, flat = (np.abs(ig36.errors_bp(**x)) for x in ({"basket": basket}, {"spread": ig36.spreads["5Y"]}))
-    print(
-        ours.max(),
-        flat.max(),
-        ours.mean(),
-        flat.mean(),
-        ours.reshape(2, 4, 9).max((0, 2)),
-        flat.reshape(2, 4, 9).max((0, 2)),
-    )
     assert len(names) == 125
     assert ours.max() <= flat.max()
     assert ours.mean() <= flat.mean()

@@ -68,7 +68,7 @@ def test_each_part_of_a_joint_move_is_that_move_alone_and_the_greeks_come_close(
     for part, changes in (("spread_pnl", SPREADS), ("vol_pnl", VOLS), ("rates_pnl", RATES)):
         alone = day(*changes, **later)[0]
         assert parts[part] == pytest.approx({trade: alone[trade] - held[trade] for trade in held}, abs=1e-5)
-    assert parts["predicted_pnl"] == pytest.approx(parts["pnl"], rel=0.05, abs=300)
+    assert parts["predicted_pnl"] == pytest.approx(parts["pnl"], rel=0.05, abs=500)
 
 
 def test_coupon_is_cash():

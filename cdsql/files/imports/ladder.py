@@ -11,10 +11,11 @@ from functools import cache
 from typing import NamedTuple, TypeAlias
 
 SIDES = ("payer", "receiver")
+_ENDS = ("bid", "ask", "mid")
 _ROLES = {
     "strike": r"k|stks?|strk|strikes?(?:px|price|spread|sprd)?",
-    "payer": r"p|pay(?:er)?s?|pyrs?|puts?",
-    "receiver": r"r|c|rec(?:eiver?)?s?|rcvr?s?|recvr?s?|calls?",
+    "payer": r"p|pay(?:e?r)?s?|pyrs?|puts?",
+    "receiver": r"r|c|rec(?:eiver?|r)?s?|rcv(?:e?r)?s?|recv(?:e?r)?s?|calls?",
     "bid": r"bids?",
     "ask": r"asks?|offers?|ofr|offr",
     "mid": r"mids?",
@@ -25,11 +26,15 @@ _FILLER = re.compile(r"(?i)\((?:bps?|c|cents|cts|pts|points|%|\$|px|price)\)|\bb
 _OF_A_SIDE = re.compile(r"(?i)delta|dlt|i?vol|gamma|vega|theta|chg|b/?e")
 _NUMBER = r"(?:\d{1,3}(?:,\d{3})+\.\d*|\d+(?:[.,]\d+)?|\.\d+)"
 _NONE = r"(?:-+|n/?a|nm|x)"
-_PAIR = re.compile(rf"(?i)({_NUMBER}|{_NONE})?/({_NUMBER}|{_NONE})?|({_NUMBER})-({_NUMBER})")
+_PAIR = re.compile(rf"(?i)({_NUMBER}|{_NONE})?/({_NUMBER}|{_NONE})?|({_NUMBER})[-x]({_NUMBER})")
+_SUFFIX = re.compile(r"(?i)(?<=\d)(?:bps?|c|cts)\b")
+_BY_ROW = re.compile(r"(?i)\b(?:type|side|p/[rc]|pay/rec|put/call)\b")
+_ANY_SIDE = "either"
 _TOKEN = re.compile(rf"(?i)\[[^\]]*\]|\([^)]*\)|(?:{_NUMBER}|-+) {{0,4}}/ {{0,4}}(?:{_NUMBER}|-+)(?![^\s*])|[^\s*]+")
 _FIGURE = re.compile(rf"(?i)[\[(].*[\])]|[-+~$]?{_NUMBER}(?:%|v|bps?|x|d|k|mm)?(?:/[-+]?{_NUMBER}%?)?|unch\w*")
 _UNREAD_COST, _MOST_WORDS = 6.0, 80
-FORMS = ("slashed", "spaced", "single")
+_WIDTHS = {"spaced": 2, "dashed": 3}  # the tokens in a bid and ask
+FORMS = ("slashed", "spaced", "dashed", "single")
 
 
 Values: TypeAlias = tuple[float | None, ...]
@@ -43,6 +48,7 @@ class Word(NamedTuple):
     side: str = ""
     end: str = ""  # "bid", "ask" or "mid", or nothing if both are under one heading
     month: str = ""  # the expiry that the heading names
+    text: str = ""
 
 
 class Token(NamedTuple):
@@ -67,7 +73,7 @@ def tokens_of(cell: str) -> list[Token]:
     """Split a cell into figures. A remark with no digit, such as "ATM", is none."""
     found = []
     for match in _TOKEN.finditer(cell):
-        written, centre = match[0].replace(" ", ""), (match.start() + match.end()) / 2
+        written, centre = _SUFFIX.sub("", match[0].replace(" ", "")), (match.start() + match.end()) / 2
         if re.fullmatch(f"(?i){_NONE}", written):
             found.append(Token("blank", centre, (None,)))
         elif re.fullmatch(_NUMBER, written):
@@ -92,66 +98,76 @@ def _role(word: str) -> tuple[str, str]:
     return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, letters)), "other"), ""
 
 
-def sides_in(line: str) -> list[str]:
-    """List the sides of a line that stands over the bids and asks of the heading below it."""
-    return [role for word in re.findall("[A-Za-z]{3,}", line) if (role := _role(word)[0]) in SIDES]
+class _Heading:
+    """Reads a heading's words from left to right. The line above may give the sides, or the months, of its columns."""
 
+    def __init__(self, above: str, by_row: bool) -> None:
+        self._sides = [role for word in re.findall("[A-Za-z]{3,}", above) if (role := _role(word)[0]) in SIDES]
+        self._sides = [_ANY_SIDE] if by_row else self._sides
+        months = _MONTH.findall(above)
+        self._months = months if len(months) > 1 else []
+        self._side, self._month = "", self._months.pop(0) if self._months else ""
+        self._seen: set[tuple[str, str, str]] = set()
+        self._has_new_strike = False
 
-def _words(cells: Sequence[str], above: Sequence[str]) -> list[list[Word]]:
-    found: list[list[Word]] = []
-    side, month, waiting, seen = "", "", list(above), set[tuple[str, str, str]]()
-    for cell in cells:
-        found.append(words := list[Word]())
+    def words(self, cell: str) -> list[Word]:
+        words: list[Word] = []
         matches = list(re.finditer(r"\[[^\]]*\]|[^\s>]+", _FILLER.sub(lambda m: " " * len(m[0]), cell)))
-        for i, match in enumerate(matches):
+        for before, match, after in zip([None, *matches], matches, [*matches[1:], None]):
             (role, end), centre = _role(match[0]), (match.start() + match.end()) / 2
-            joined = i > 0 and match.start() - matches[i - 1].end() == 1
-            describes = (
-                i + 1 < len(matches)
-                and matches[i + 1].start() - match.end() == 1
-                and _OF_A_SIDE.fullmatch(matches[i + 1][0])
-            )
+            describes = after and after.start() - match.end() == 1 and _OF_A_SIDE.fullmatch(after[0])  # "Pay Delta"
             if _MONTH.fullmatch(match[0]):
-                month = match[0]
+                self._month = match[0]
             elif re.fullmatch(r"(?i)exp(?:iry|iration)?|/|-+", match[0]):
                 continue
             elif role == "strike":
                 words.append(Word(role, centre))
-                seen.clear()
-            elif role in SIDES and not (describes and any(each[:2] == (month, role) for each in seen)):
-                side = role
-                words.append(Word("premium", centre, False, side, end, month))
-                seen.add((month, side, end))
-            elif role in ("bid", "ask", "mid") and not describes and (side or waiting):
-                if words and words[-1].role == "premium" and not words[-1].end:
-                    words.pop()
-                elif waiting and (not side or (month, side, role) in seen):
-                    side = waiting.pop(0)
-                repeated = (month, side, role) in seen
-                words.append(Word("other", centre) if repeated else Word("premium", centre, False, side, role, month))
-                seen.add((month, side, role))
-            elif (
-                role in ("bid", "ask", "mid")
-                and (side or waiting)
-                and role != "mid"
-                and (month, side, role) not in seen
-                and words
-                and words[-1].end
-            ):
-                words.append(Word("premium", centre, False, side, role, month))
-                seen.add((month, side, role))
+                self._has_new_strike = True
+            elif role in SIDES and not (describes and not self._has_new_strike and self._has(role)):
+                self._side = role
+                words.append(self._premium(centre, end))
+            elif role in _ENDS and (self._side or self._sides) and self._is_premium(words, role, bool(describes)):
+                words.append(self._premium(centre, role))
             else:
-                words.append(Word("other", centre, joined and bool(words)))
-    return found
+                words.append(
+                    Word("other", centre, bool(words and before and match.start() - before.end() == 1), text=match[0])
+                )
+        return words
+
+    def _has(self, side: str, end: str | None = None) -> bool:
+        return any(each[:2] == (self._month, side) and end in (None, each[2]) for each in self._seen)
+
+    def _is_premium(self, words: list[Word], end: str, describes: bool) -> bool:
+        """Give a bid, an ask or a mid its side. One that would be the second of its kind is something else's."""
+        follows = bool(words) and words[-1].role == "premium"
+        if describes and not (follows and end != "mid"):
+            return False
+        if follows and not words[-1].end:  # "Payer Bid"
+            self._seen.discard((self._month, words.pop().side, ""))
+            return True
+        if self._sides and (not self._side or self._has_new_strike or self._has(self._side, end)):
+            self._side = self._sides.pop(0)
+            return True
+        return not self._has(self._side, end) and not self._has(self._side, "")
+
+    def _premium(self, centre: float, end: str) -> Word:
+        if self._months and self._has(self._side, end):
+            self._month = self._months.pop(0)
+        self._seen.add((self._month, self._side, end))
+        self._has_new_strike = False
+        return Word("premium", centre, False, self._side, end, self._month)
 
 
 class Ladder:
     """The heading of a table of premiums. It is false if the line is no such heading."""
 
     def __init__(self, line: str, above: str = "") -> None:
+        self._separator = next((mark for mark in ",;" if re.search(rf"(?i)[a-z]{mark}[a-z]", line)), "|")
+        self.unread: dict[str, None] = {}  # the headings over bids and asks that are of neither side
+        line, by_row = line.replace(self._separator, "|"), bool(_BY_ROW.search(line))
         is_short = len(line) < 1000 and len(line.split()) < _MOST_WORDS
-        self._by_cell = _words(_cells(line, True), sides_in(above)) if is_short else []
-        self._whole = _words(_cells(line, False), sides_in(above)) if is_short else [[]]
+        self._by_cell = list(map(_Heading(above, by_row).words, _cells(line, True))) if is_short else []
+        self._whole = list(map(_Heading(above, by_row).words, _cells(line, False))) if is_short else [[]]
         self._is_prose = bool(re.search(r"(?i)\b(?:the|are|is|and|for|we|our|with|on|at|of|to)\b|[a-z], ", line))
 
     def __bool__(self) -> bool:
@@ -159,9 +175,10 @@ class Ladder:
 
     def read(self, lines: Sequence[str]) -> list[list[Entry] | None]:
         """Read the lines in the one form that suits them best. One that cannot be read so is None."""
-        readings = [[self._line(line, form) for line in lines] for form in FORMS]
+        readings = [[self._line(line.replace(self._separator, "|"), form) for line in lines] for form in FORMS]
         best = min(readings, key=lambda rows: sum(min(cost, _UNREAD_COST) for cost, _ in rows))
-        return [entries if cost < math.inf else None for cost, entries in best]
+        self.unread |= {x.word.text: None for _, entries in best for x in entries if x.word.role == "other"}
+        return [[x for x in entries if x.word.role == "premium"] if cost < math.inf else None for cost, entries in best]
 
     def _line(self, line: str, form: str) -> tuple[float, list[Entry]]:
         cells, layout = _cells(line, True), self._by_cell
@@ -179,18 +196,24 @@ class Ladder:
         leads = total < math.inf and not any(word.role == "premium" for word, _ in matched[: strikes[0]])
         entries = []
         for i, (word, values) in enumerate(matched):
-            if total < math.inf and word.role == "premium" and any(value is not None for value in values):
+            if word.role == "other" and len(values) == 2 and None not in values:
+                entries.append(Entry(word, 0.0, values))
+            elif total < math.inf and word.role == "premium" and any(value is not None for value in values):
                 own = max(at for at in strikes if at < i) if leads else min(strikes, key=lambda at: abs(at - i))
-                if not (strike := next(iter(matched[own][1]), None)):
+                sides = (
+                    set(SIDES) & {_role(x)[0] for x in re.findall("[A-Za-z]+", line)}
+                    if word.side == _ANY_SIDE
+                    else {word.side}
+                )
+                if not (strike := next(iter(matched[own][1]), None)) or len(sides) != 1:
                     return math.inf, []
-                entries.append(Entry(word, strike, values))
+                entries.append(Entry(word._replace(side=sides.pop()), strike, values))
         return total, entries
 
 
 def _ways(word: Word, tokens: Sequence[Token], form: str, is_short: bool) -> Iterator[tuple[int, float]]:
     """Yield how many of the next tokens a word can take, and at what cost."""
-    kinds = [token.kind for token in tokens[:2]]
-    first = kinds[0] if kinds else ""
+    first = tokens[0].kind if tokens else ""
     if word.role == "other":
         yield 0, 0.3 if word.joined else 1.0
         if first not in ("", "junk"):
@@ -200,11 +223,12 @@ def _ways(word: Word, tokens: Sequence[Token], form: str, is_short: bool) -> Ite
         yield 0, 1.0 + 0.5 * (word.role == "strike")
     is_single = word.role == "strike" or word.end or form == "single"
     if first == "blank" or first == ("number" if is_single else "pair"):
-        yield 1, 0.1 * (form == "spaced")
-    if form == "spaced" and not is_single and len(kinds) == 2 and set(kinds) <= {"number", "blank"}:
-        bid, ask = tokens[0].values[0], tokens[1].values[0]
-        if bid is None or ask is None or bid <= ask:
-            yield 2, 0.05
+        yield 1, 0.1 * (form in _WIDTHS)
+    count = _WIDTHS.get(form, 0)
+    if count and not is_single and len(tokens) >= count and {x.kind for x in tokens[:count]} <= {"number", "blank"}:
+        bid, *between, ask = (token.values[0] for token in tokens[:count])
+        if not any(between) and (bid is None or ask is None or bid <= ask):
+            yield count, 0.05
 
 
 def _leftover_cost(words: Sequence[Word], left: Sequence[Token]) -> float:
@@ -216,7 +240,7 @@ def _leftover_cost(words: Sequence[Word], left: Sequence[Token]) -> float:
 
 
 def _match(words: Sequence[Word], tokens: Sequence[Token], form: str) -> Match:
-    wide = sum(word.role == "premium" and not word.end for word in words) * (form == "spaced")
+    wide = sum(word.role == "premium" and not word.end for word in words) * (_WIDTHS.get(form, 1) - 1)
     is_short = len(tokens) < len(words) + wide
 
     @cache
@@ -227,7 +251,7 @@ def _match(words: Sequence[Word], tokens: Sequence[Token], form: str) -> Match:
         for count, cost in _ways(words[i], tokens[j:], form, is_short):
             taken, (rest, later) = tokens[j : j + count], best(i + 1, j + count)
             distance = abs(sum(token.centre for token in taken) / count - words[i].centre) if count else 0.0
-            values = tuple(value for token in taken for value in token.values)
+            values = tuple(value for token in taken[:: max(count - 1, 1)] for value in token.values)
             options.append((cost + rest + 0.01 * min(distance, 20), (values, *later)))
         return min(options, key=lambda option: option[0])
 

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from pathlib import PurePath
 from statistics import median
 
@@ -18,16 +19,17 @@ from cdsql.files.imports.units import BP_PER_UNIT, Written, could_be, rise_with_
 from cdsql.files.index_names import index_in, index_name
 from cdsql.files.tables.dialect import Dialect
 from cdsql.files.tables.sources import ZIP, Loaded
-from cdsql.files.tables.spellings import read_date, read_month
+from cdsql.files.tables.spellings import listing, read_date, read_month
 from cdsql.files.tables.table import refuse_or_skip
 from cdsql.formulas.numerics.groups import group_by
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?:[a-z]{0,4}(?:er|ry|ch|il|e|y|st|t))?"
 _DATE = re.compile(
     rf"(?i)(?<![\w.])(?:\d{{1,2}}(?:st|nd|rd|th)?[- ]?{_MONTH}[-, ]{{0,2}}(?:20)?\d\d|{_MONTH} \d{{1,2}},? 20\d\d"
-    rf"|{_MONTH}[- ']?(?:20)?\d\d|20\d\d-\d\d-\d\d|\d{{1,2}}[/.]\d{{1,2}}[/.](?:20)?\d\d)(?![\d:]|\.\d)"
+    rf"|{_MONTH}[- ']?(?:20)?\d\d|20\d\d-\d\d-\d\d|\d\d?/\d\d?/(?:20)?\d\d|\d\d?\.\d\d?\.(?:20)?\d\d)(?![\d:]|\.\d)"
 )
-_LEVELS = r"[^\d\n,;|]{0,12}?(\d+(?:\.\d+)?)(?:\s?(?:bps?)?\s*[/(\[]\s*~?(\d+(?:\.\d+)?))?"
+_LEVEL = r"(\d+(?: \d\d?/(?:2|4|8|16|32)\b(?!/)|[.,]\d+)?)"
+_LEVELS = rf"[^\d\n,;|]{{0,12}}?{_LEVEL}(?:\s?(?:bps?)?\s*[/(\[]\s*~?{_LEVEL})?"
 _REF = re.compile(rf"(?i)\b(?:ref(?:erence)?|spot|delta ?@|x-?delta)(?![a-z]){_LEVELS}")
 _FORWARD = re.compile(rf"(?i)\b(?:fwd|forward|atmf)(?![a-z]){_LEVELS}")
 _BRACKETED = re.compile(r"\s*\(\s*(\d+\.\d+)(?:[\s/]+(\d+(?:\.\d+)?))?\s*\)")
@@ -37,7 +39,7 @@ _STATED = re.compile(
     rf"|(?:pay|rec|rcv|put|call|bid|ask|offer)\w* ?\(){_UNIT}"
 )
 _SENDER = re.compile(r"(?i)\s*from:\s*\"?([^<\"(]*?)\"?\s*(?:\bat:|[<(]|$)")
-_PHONE = re.compile(r"\W*(?:\+\d[\d()-]*(?: [\d()-]+)*|\(?\d{3}\)?[ -]\d{3}-\d{4})")
+_PHONE = re.compile(r"\+\d{1,3}(?:[ -]\(?\d+\)?){2,5}(?![\d./])|\(?\b\d{3}\)?[ -]\d{3}-\d{4}\b")
 _ENVELOPE = re.compile(r"(?i)\s*(?:from|to|cc|sent|date|at|tel|phone|fax)\s*:")
 COLUMNS = (
     "dealer",
@@ -103,7 +105,9 @@ def _expiry(line: str, dialect: Dialect) -> tuple[datetime.date | None, int]:
 
 
 def _levels(match: re.Match[str] | None) -> tuple[float, ...]:
-    return tuple(float(each) for each in match.groups() if each) if match else ()
+    """Read each level, which may have a decimal comma or a fraction, as in 107 5/8."""
+    written = filter(None, match.groups() if match else ())
+    return tuple(float(sum(map(Fraction, each.replace(",", ".").split()))) for each in written)
 
 
 def _updated(context: _Context, line: str, dialect: Dialect, is_new: bool) -> _Context:
@@ -127,13 +131,23 @@ def _updated(context: _Context, line: str, dialect: Dialect, is_new: bool) -> _C
     )
 
 
+def _has_pair(line: str) -> bool:
+    return any(token.kind == "pair" for token in tokens_of(line.replace("|", " ")))
+
+
 def _looks_like_quotes(line: str) -> bool:
-    """Look for a bid and an ask among other figures, or else for mostly figures."""
-    if _ENVELOPE.match(line) or _PHONE.fullmatch(line) or _REF.search(line) or _FORWARD.search(line):
+    """Look for a line of figures alone, or mostly, or for a bid and an ask among them."""
+    is_marked_row = re.match(r"[\s|*]*\d", line) and _has_pair(line)  # such as the strike that is "<- fwd"
+    if _ENVELOPE.match(line) or ((_REF.search(line) or _FORWARD.search(line)) and not is_marked_row):
         return False
-    kinds = [token.kind for token in tokens_of(line.replace("|", " ")) if token.kind != "blank"]
-    words = len(re.findall("[A-Za-z]{3,}", line))
-    return len(kinds) >= 2 and ("pair" in kinds or ("number" in kinds and len(kinds) > 2 * words))
+    line = _PHONE.sub("", line).replace("|", " ")
+    kinds, words = (
+        [token.kind for token in tokens_of(line) if token.kind != "blank"],
+        len(re.findall("[A-Za-z]{3,}", line)),
+    )
+    if not words and re.match(r"\W*\d[^:]*$", line) and len(re.findall(r"\d+(?:\.\d+)?", line)) > 1:
+        return True
+    return len(kinds) >= max(2, words) and ("pair" in kinds or ("number" in kinds and len(kinds) > 2 * words))
 
 
 class _Run:
@@ -141,11 +155,13 @@ class _Run:
         self._path, self.rows, self.problems = path, dict[tuple[object, ...], _Row](), dict[int, str]()
         context, ladder = _Context(PurePath(path).stem, dialect.underlying or ""), None
         waiting: list[tuple[int, str, _Context]] = []
+        self.unread: dict[str, None] = {}
         for number, (line, heading) in enumerate(zip(lines, _ladders(lines)), start=1):
             line = line[:2000]
-            dated = _DATE.match(line, len(line) - len(line.lstrip(" |\t")))
-            rest = " " * dated.end() + line[dated.end() :] if dated else line
-            if not heading and _looks_like_quotes(rest) and not _BRACKETED.match(rest) and not _DATE.search(rest):
+            dated = _DATE.search(line)
+            rest = _DATE.sub(lambda date: " " * len(date[0]), line)
+            is_row = not dated or not line[: dated.start()].strip(" |\t") or _has_pair(rest)
+            if not heading and is_row and _looks_like_quotes(rest) and not _BRACKETED.match(rest):
                 context = _updated(context, f"expiry {dated[0]}", dialect, False) if dated else context
                 waiting.append((number, rest, context))
                 continue
@@ -158,6 +174,7 @@ class _Run:
 
     def _read(self, ladder: Ladder | None, waiting: Sequence[tuple[int, str, _Context]], lines: Sequence[str]) -> None:
         readings = ladder.read([line for _, line, _ in waiting]) if ladder else [None] * len(waiting)
+        self.unread |= ladder.unread if ladder else {}
         for (number, _, context), entries in zip(waiting, readings):
             try:
                 if entries is None:
@@ -211,6 +228,11 @@ def import_runs(files: Iterable[Loaded], dialect: Dialect, skip: Callable[[str],
         if not run.rows:
             raise FileError(*problems or [f"{path} holds no dealer's run: no quotes stand under a strike and a side."])
         refuse_or_skip(problems, skip)
+        if run.unread:
+            warn(
+                f"{path}: these columns hold bids and asks, but of no payer or receiver, and are not used: "
+                f"{listing(run.unread)}."
+            )
         for key, rows in group_by(run.rows.values(), lambda x: (x.context.dealer, x.context.underlying)).items():
             senders[key] += 1
             source = {"dealer": key[0] + f" ({senders[key]})" * (senders[key] > 1), "underlying": key[1]}

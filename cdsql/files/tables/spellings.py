@@ -51,8 +51,8 @@ def nearest(text: str, known: Iterable[str], cutoff: float = 0.75) -> str | None
     return by_squeezed[found[0]] if found else None
 
 
-def hint(text: str, known: Iterable[str]) -> str:
-    found = nearest(text, known)
+def hint(text: str, known: Iterable[str], cutoff: float = 0.75) -> str:
+    found = nearest(text, known, cutoff)
     return f" The nearest is {found}." if found else ""
 
 

@@ -55,7 +55,10 @@ class Table:
         used, others = {heading.position for heading in self.headings.values()}, []
         for position, cell in enumerate(header.cells):
             heading = heading_of(position, cell)
-            if position not in used and self._mapping(heading) != IGNORE:
+            if (mapped := self._mapping(heading)) not in (None, TAG, IGNORE, *self.layout.columns):
+                known = ", ".join((*self.layout.columns, TAG, IGNORE))
+                raise FileError(f"{self.path}: {heading.text!r} is mapped to {mapped!r}, which is not one of {known}.")
+            if position not in used and mapped != IGNORE:
                 name = heading.text[:100] or f"column {position + 1}"
                 others.append(
                     f"{name} ({position + 1})" if name in self.headings or name in self.layout.columns else name
@@ -287,7 +290,7 @@ class Table:
         choices = list(dict.fromkeys(meanings.values()))
         causes = {
             code: f"it is not one of {', '.join(choices[:12])}{', …' * (len(choices) > 12)}."
-            + (hint(cell, choices) if code < 1000 else "")
+            + (hint(cell, choices, 0.8) if code < 1000 else "")
             for code, cell in enumerate(cells)
             if cell and not known.get(squeeze(cell))
         }
