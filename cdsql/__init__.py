@@ -1,4 +1,13 @@
-"""Options on credit default swaps, on QuantLib, after R. J. Martin's "A CDS Option Miscellany"."""
+"""Options on credit default swaps, on QuantLib, after R. J. Martin's "A CDS Option Miscellany".
+
+Spreads, rates and vols are decimals, and prices are points. The examples in `help()` are on a made-up market:
+
+    import QuantLib as ql
+    import cdsql
+
+    ql.Settings.instance().evaluationDate = ql.Date(22, 12, 2025)
+    rates = cdsql.ois_curve("USD", {"1Y": 0.0346, "5Y": 0.0345})
+"""
 
 from cdsql import files as files
 from cdsql import plots as plots

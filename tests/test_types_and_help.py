@@ -26,7 +26,8 @@ import cdsql
 rates, expiry = cdsql.ois_curve("USD", {"5Y": 0.03}), datetime.date(2026, 3, 18)
 index, smiles = cdsql.CreditIndex.standard("CDX.NA.IG", 45), {expiry: {0.005: 0.4}}
 option = cdsql.IndexOption("payer", index, 0.0055, expiry)
-option.setPricingEngine(cdsql.LognormalPvIndexOptionEngine(rates, cdsql.CreditVolSurface(smiles, "lognormal-pv"), spread=0.005))
+surface = cdsql.CreditVolSurface(smiles, "lognormal-pv")
+option.setPricingEngine(cdsql.LognormalPvIndexOptionEngine(rates, surface, spread=0.005))
 assert_type(option.results().forward_value, float)
 assert_type(cdsql.CdsPosition(cdsql.Payer, index).results().cash_ir01, float)
 book = cdsql.files.read_trades("trades.csv", cdsql.files.read_market("market.toml"))
@@ -81,7 +82,11 @@ def documented():
             continue
         yield name, found
         for member, value in inspect.getmembers(found, inspect.isroutine) if inspect.isclass(found) else ():
-            if not member.startswith("_") and member != "formula" and (value.__module__ or "").startswith("cdsql"):
+            if (
+                not member.startswith("_")
+                and member != "formula"
+                and (getattr(value, "__module__", None) or "").startswith("cdsql")
+            ):
                 yield f"{name}.{member}", value
 
 

@@ -24,13 +24,17 @@ from cdsql.valuation.name_contract import NameContract
 _STEP = 1e-3
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ImpliedDistribution:
     """The law of the spread at expiry. For an index, losses before expiry count as a wider spread."""
 
     spreads: Array
     cdf: Array
     density: Array
+
+    def __repr__(self) -> str:
+        reach = f" from {self.spreads.min():.4g} to {self.spreads.max():.4g}" if self.spreads.size else ""
+        return f"<ImpliedDistribution: cdf and density at {self.spreads.size:,} spreads{reach}>"
 
 
 @dataclass(frozen=True, eq=False)

@@ -56,7 +56,7 @@ _ARGUMENTS = """
     >>> option = cdsql.KnockoutCdsOption("payer", "2030-12-20", 0.055, "2026-03-20", 1e7, coupon=0.05)
     >>> option.setPricingEngine(cdsql.LognormalSpreadCdsOptionEngine(curve, 0.4, rates, 0.6))
     >>> round(1e4 * option.forwardSpread())
-    517
+    518
     """
 _UPFRONT_AND_RUNNING = {"strike": SPREAD, "upfront": UPFRONT}
 _STANDARD = {"strike": SPREAD, "upfront": Domain(0, 0, "with a coupon, the quoted strike sets the upfront")}

@@ -143,7 +143,7 @@ class PriceQuotedIndexOption(BaseIndexOption):
     >>> put = cdsql.PriceQuotedIndexOption("payer", index, strike=106, expiry="2026-03-18", notional=25e6)
     >>> put.setPricingEngine(cdsql.LognormalPvIndexOptionEngine(rates, 0.40, price=107.57))
     >>> round(put.forwardPrice(), 2)
-    106.45
+    106.44
     """
 
     _domains = MappingProxyType({"strike": PRICE})

@@ -25,7 +25,7 @@ from cdsql.market.rates import YieldCurve, live_rates
 _WEIGHTS_ROUNDING = 1e-3  # index annexes print weights to a thousandth of a per cent
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Constituent:
     """One name of an index.
 
@@ -45,6 +45,10 @@ class Constituent:
     credit_curve: DefaultCurve
     recovery: Number
     weight: float | None = None
+
+    def __repr__(self) -> str:
+        recovery = number("recovery", self.recovery, RECOVERY)
+        return f"<Constituent {self.name}, recovery={recovery!r}" + f", weight={self.weight}" * bool(self.weight) + ">"
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:

@@ -121,7 +121,7 @@ def credit_curve(
     --------
     >>> curve = cdsql.credit_curve(rates, spreads={"1Y": 0.031, "5Y": 0.0505}, coupon=0.05)
     >>> round(curve.survivalProbability(ql.Date(20, 12, 2030)), 3)
-    0.646
+    0.647
     """
     kind, quotes = exactly_one(spreads=spreads, upfronts=upfronts, par_spreads=par_spreads)
     if coupon is None and kind != "par_spreads":

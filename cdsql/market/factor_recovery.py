@@ -17,13 +17,16 @@ from cdsql.market.recovery import VasicekRecovery, law_of
 _CORRELATION = Domain(0.0, 0.999, "a correlation lies from 0 to 0.999")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class JointDefaults:
     """Simulated outcomes: one row a path, one column a name."""
 
     factor: Array
     defaulted: np.ndarray
     recoveries: np.ma.MaskedArray  # masked where the name survives
+
+    def __repr__(self) -> str:
+        return "<JointDefaults of {:,} paths by {:,} names>".format(*self.defaulted.shape)
 
     @property
     def default_rate(self) -> Array:
@@ -38,9 +41,20 @@ class JointDefaults:
 class FactorRecoveryModel:
     """Defaults in a one-factor Gaussian copula, with recoveries tied to the same factor.
 
-    Given its default, each name's recovery keeps its Vasicek law, whatever the `loading` and the `noise`. A positive
-    loading lowers recoveries when defaults are many. `noise` is the paper's F: any continuous SciPy distribution,
-    such as `scipy.stats.t(4)`. It is normal by default.
+    Given its default, each name's recovery keeps its Vasicek law, whatever the loading and the noise.
+
+    Parameters
+    ----------
+    default_probabilities : list of float
+        Each name's, over the period that is simulated.
+    recovery_models : VasicekRecovery, or a list of them
+        One for all names, or one for each.
+    correlation : float
+        The copula's, from 0 to 0.999.
+    loading : float
+        The factor's weight in each recovery, beside noise. A positive one lowers recoveries when defaults are many.
+    noise : SciPy distribution, optional
+        The paper's F: any continuous one, such as `scipy.stats.t(4)`. It is normal by default.
     """
 
     def __init__(
@@ -68,7 +82,11 @@ class FactorRecoveryModel:
             raise InputError(f"noise={noise!r} must be a continuous distribution, such as scipy.stats.t(4).")
         self._cdf, self._quantile = (ndtr, ndtri) if noise is None else (noise.cdf, noise.ppf)
 
+    def __repr__(self) -> str:
+        return f"<FactorRecoveryModel of {len(self._laws)} names, correlation={self._correlation}, loading={self._loading}>"
+
     def simulate(self, paths: int, seed: int | np.random.Generator) -> JointDefaults:
+        """Return the `factor`, `defaulted` and `recoveries` of this many `paths`, from a `seed` or a generator."""
         random = np.random.default_rng(seed)
         factor = random.standard_normal(whole_number("paths", paths, 1))
         defaulted = np.empty((paths, len(self._laws)), dtype=bool)

@@ -36,7 +36,7 @@ class VasicekRecovery(Value[tuple[float, float]]):
 
     @classmethod
     def fromMoments(cls, mean: float, stdev: float) -> VasicekRecovery:
-        """Return the law with this mean and standard deviation."""
+        """Return the law with this `mean` and standard deviation, `stdev`, both decimals."""
         mean, stdev = REALISED_RECOVERY.check("mean", mean), NON_NEGATIVE.check("stdev", stdev)
         if stdev == 0:
             return cls(mean, 0.0)
@@ -49,7 +49,7 @@ class VasicekRecovery(Value[tuple[float, float]]):
 
     @classmethod
     def fit(cls, recoveries: Sequence[float] | Array, mean: float | None = None) -> VasicekRecovery:
-        """Return the law nearest to observed recoveries in Kolmogorov-Smirnov distance.
+        """Return the law nearest to observed `recoveries` in Kolmogorov-Smirnov distance.
 
         The mean is held at `mean`, or else at that of the sample.
         """
@@ -91,29 +91,33 @@ class VasicekRecovery(Value[tuple[float, float]]):
         return math.sqrt(self.variance)
 
     def density(self, recovery: Floats) -> Floats:
+        """Return the probability density at `recovery`."""
         if vasicek.is_fixed(*self._terms):
             raise InputError(f"{self} is a fixed recovery, which has no density.")
         return vasicek.density(*self._terms, NUMBER.check_all("recovery", recovery))
 
     def cdf(self, recovery: Floats) -> Floats:
+        """Return the probability of `recovery` or less."""
         recovery = NUMBER.check_all("recovery", recovery)
         if vasicek.is_fixed(*self._terms):
             return 1.0 * (recovery >= self.mean)
         return ndtr(vasicek.score_of(*self._terms, recovery))
 
     def quantile(self, probability: Floats) -> Floats:
+        """Return the recovery below which the outcome lies with this `probability`."""
         return vasicek.recovery_at(*self._terms, ndtri(PROBABILITY.check_all("probability", probability)))
 
     def sample(self, size: int, seed: int | np.random.Generator) -> Array:
+        """Return `size` draws, from a `seed` or a NumPy generator."""
         z = np.random.default_rng(seed).standard_normal(whole_number("size", size, 0))
         return vasicek.recovery_at(*self._terms, z)
 
     def call(self, strike: Floats) -> Floats:
-        """Return the mean of max(R - strike, 0)."""
+        """Return the mean of max(R - `strike`, 0)."""
         return vasicek.recovery_option(1.0, *self._terms, NUMBER.check_all("strike", strike))
 
     def put(self, strike: Floats) -> Floats:
-        """Return the mean of max(strike - R, 0)."""
+        """Return the mean of max(`strike` - R, 0)."""
         return vasicek.recovery_option(-1.0, *self._terms, NUMBER.check_all("strike", strike))
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, fields
-from typing import Any, overload
+from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
 
@@ -76,11 +76,21 @@ class BookHistory(Tabular):
         return added_up(keys, {name: self._figures[name] for name in _FIGURES[_LEVELS:]})
 
 
+class _Series(TypedDict, total=False):
+    spreads: Dated | None
+    prices: Dated | None
+    upfronts: Dated | None
+    credit_curves: Dated | None
+    rates: Dated | None
+    vols: Dated | None
+    anchored: bool
+
+
 @overload
-def history(instrument: Book, **series: Dated | bool | None) -> BookHistory: ...
+def history(instrument: Book, **series: Unpack[_Series]) -> BookHistory: ...
 @overload
-def history(instrument: AnyInstrument, **series: Dated | bool | None) -> History: ...
-def history(  # type: ignore[misc]
+def history(instrument: AnyInstrument, **series: Unpack[_Series]) -> History: ...
+def history(
     instrument: AnyInstrument | Book,
     *,
     spreads: Dated | None = None,

@@ -6,7 +6,7 @@ import numpy as np
 import QuantLib as ql
 from scipy.special import ndtr
 
-from tests.benchmarks.market import EXPIRIES, MATURITY, TODAY, wiggle
+from tests.benchmarks.market import EXPIRIES, MATURITY, TENORS, TODAY, wiggle
 
 
 def quantlib_options(count):
@@ -52,13 +52,59 @@ def quantlib_upfronts(spreads, curve):
 def bare_black(count):
     """Evaluate Black's formula `count` times over NumPy arrays of 10,000, the size at which it is fastest."""
     random = np.random.default_rng(2)
-    strike, stdev = random.uniform(0.8, 1.8, 10_000), random.uniform(0.1, 0.5, 10_000)
-    forwards = random.uniform(0.7, 1.5, count // 10_000)
+    size = min(count, 10_000)
+    strike, stdev = random.uniform(0.8, 1.8, size), random.uniform(0.1, 0.5, size)
+    forwards = random.uniform(0.7, 1.5, round(count / size))
 
     def job():
         for forward in forwards:
             d = np.log(forward / strike) / stdev + stdev / 2
             forward * ndtr(d) - strike * ndtr(d - stdev)
+
+    return job
+
+
+def bare_quadrature(count):
+    """Integrate `count` payoffs on 24 nodes each, with the paper's rational annuity for the ISDA model's."""
+    size = min(count, 10_000)
+    start, nodes = np.random.default_rng(2).uniform(0, 2, size), np.linspace(0, 6, 24)
+
+    def job():
+        for _ in range(round(count / size)):
+            for node in nodes:
+                z = start + node
+                x = 0.04 * np.exp(0.3 * z)
+                (x - 0.08) * (1 + 0.5 * x) / (1 + x * (1 + 0.5 * x)) * np.exp(-0.5 * z * z)
+
+    return job
+
+
+def bare_legs(count):
+    """Sum both legs of eight contracts once, with no solving, on `count` curves of 50 steps."""
+    size = min(count, 250)
+    steps, weights = np.random.default_rng(2).uniform(0.001, 0.01, (size, 50)), np.triu(np.ones((50, 8)))
+
+    def job():
+        for _ in range(round(count / size)):
+            alive = np.exp(-np.cumsum(steps, axis=1)) * np.expm1(-steps) / -steps
+            alive @ weights, (steps * alive) @ weights
+
+    return job
+
+
+def quantlib_bootstraps(count):
+    """Strip an eight-tenor ISDA curve with QuantLib `count` times, each after a quote moves."""
+    basis, quotes = ql.Actual365Fixed(), [ql.SimpleQuote(spread) for spread in np.linspace(0.005, 0.011, len(TENORS))]
+    rates = ql.YieldTermStructureHandle(ql.FlatForward(TODAY, 0.035, basis))
+    dates = 1, ql.WeekendsOnly(), ql.Quarterly, ql.Following, ql.DateGeneration.CDS2015, ql.Actual360()
+    terms = *dates, 0.4, rates, True, True, ql.Date(), ql.Actual360(True), True, ql.CreditDefaultSwap.ISDA
+    helpers = [ql.SpreadCdsHelper(ql.QuoteHandle(quote), ql.Period(x), *terms) for quote, x in zip(quotes, TENORS)]
+    curve = ql.PiecewiseFlatHazardRate(TODAY, helpers, basis)
+
+    def job():
+        for _ in range(count):
+            quotes[0].setValue(0.005 * wiggle())
+            curve.survivalProbability(5.0)
 
     return job
 

@@ -11,6 +11,7 @@ TODAY = ql.Date(22, 12, 2025)
 MATURITY = ql.Date(20, 12, 2030)
 EXPIRIES = [ql.Date.nthWeekday(3, ql.Wednesday, month, 2026) for month in range(1, 7)]
 OIS = {"1M": 3.73, "3M": 3.67, "6M": 3.59, "1Y": 3.46, "2Y": 3.33, "3Y": 3.34, "4Y": 3.39, "5Y": 3.45, "10Y": 3.78}
+TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y")
 LEVELS = (0.00505, 0.0318, 0.005125, 0.0246)
 SERIES = (("CDX.NA.IG", 45), ("CDX.NA.HY", 45), ("iTraxx.Europe", 44), ("iTraxx.Crossover", 44))
 
