@@ -83,7 +83,8 @@ class FactorRecoveryModel:
         self._cdf, self._quantile = (ndtr, ndtri) if noise is None else (noise.cdf, noise.ppf)
 
     def __repr__(self) -> str:
-        return f"<FactorRecoveryModel of {len(self._laws)} names, correlation={self._correlation}, loading={self._loading}>"
+        terms = f"correlation={self._correlation}, loading={self._loading}"
+        return f"<FactorRecoveryModel of {len(self._laws)} names, {terms}>"
 
     def simulate(self, paths: int, seed: int | np.random.Generator) -> JointDefaults:
         """Return the `factor`, `defaulted` and `recoveries` of this many `paths`, from a `seed` or a generator."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from cdsql.conventions.units import QUOTED_SPREAD
 from cdsql.errors import InputError
 from cdsql.formulas.isda.quoting import Quoting
 from cdsql.formulas.numerics.arrays import Array, Floats, fingerprint, is_many, trailing
+from cdsql.formulas.numerics.groups import group_by
 
 
 class Move(NamedTuple):
@@ -143,10 +144,6 @@ class Shock(NamedTuple):
         defaults = tuple((fingerprint(recovery), name) for recovery, name in self.defaults)
         return self.rates.is_still, self.rates.knots, self.days, defaults, self.vol_days
 
-    @property
-    def moves_only_vols(self) -> bool:
-        return self.key == _NO_MOVE
-
     @staticmethod
     def joined(shocks: Sequence[Shock]) -> Shock:
         """Join shocks of one family, one to a row."""
@@ -157,4 +154,17 @@ class Shock(NamedTuple):
         return Shock._make([*moves, *amounts, *shocks[0][6:]])
 
 
-_NO_MOVE = Shock().key
+UNMOVED = Shock().key
+
+
+class Shocks:
+    """Shocks, one to a row, that any number of batches can be given."""
+
+    def __init__(self, each: Sequence[Shock]) -> None:
+        self.each = each
+
+    @cached_property
+    def families(self) -> list[tuple[list[int], Shock]]:
+        """The rows of each family, and their shocks joined."""
+        families = group_by(range(len(self.each)), lambda i: self.each[i].family).values()
+        return [(rows, Shock.joined([self.each[i] for i in rows])) for rows in families]

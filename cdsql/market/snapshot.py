@@ -15,7 +15,7 @@ from cdsql.formulas.numerics.memo import Memo, scratch
 from cdsql.market.credit import Credit
 from cdsql.market.names import EACH, Names
 from cdsql.market.rates import Rates
-from cdsql.market.shock import STILL, Move, Shock, Supposed
+from cdsql.market.shock import STILL, UNMOVED, Move, Shock, Supposed
 
 EVERY_EXPIRY = 0
 
@@ -129,9 +129,9 @@ class Market:
         return sorted(tenors, key=lambda tenor: reach_of(tenor, self.day))
 
     def shocked(self, shock: Shock, scope: Scope) -> Market:
-        if shock.moves_only_vols:
+        if (move := shock.key) == UNMOVED:
             return self
-        key = self, shock.key, scope.periods, scope.roll, fingerprint(scope.assumed_recovery(self))
+        key = self, move, scope.periods, scope.roll, fingerprint(scope.assumed_recovery(self))
         return scratch().of(key, self._shocked, shock, scope)
 
     def _shocked(self, shock: Shock, scope: Scope) -> Market:

@@ -131,20 +131,27 @@ class Block(Source):
         return has_expired(self.contract.last_day)
 
     def batch(self, where: Where = ALL, vol: float | None = None) -> AnyBatch:
+        return self._batch(self.terms if where is ALL else self.terms.take(where), where, vol)
+
+    def _batch(self, terms: Terms, where: Where, vol: float | None = None) -> AnyBatch:
         if self.pricer is None:
             raise missing_engine(self.sample)
         vols = self._vols.read(where) if vol is None and self._vols is not None else vol
-        return self.pricer.batch(self.contract, self.terms if where is ALL else self.terms.take(where), vols)
+        return self.pricer.batch(self.contract, terms, vols)
+
+    def distinct_batch(self) -> tuple[AnyBatch, Positions]:
+        """Return a batch with one trade of each distinct set of terms, and each trade's place in it."""
+        terms, where, places = self._distinct
+        return self._batch(terms, where), places
 
     @cached_property
-    def distinct(self) -> tuple[Where, Where]:
-        """Pick one trade of each distinct set of terms, and give each trade's place among those."""
+    def _distinct(self) -> tuple[Terms, Where, Positions]:
         count = self.positions.size
         if (self._vols and self._vols.live) or count < 2 or np.unique(self.terms.strike).size > 0.75 * count:
-            return ALL, ALL
+            return self.terms, ALL, np.arange(count)
         columns = [*self.terms, *([self._vols.read(ALL)] if self._vols else [])]
         order = np.lexsort(columns)
         fresh = np.append(True, np.any([np.diff(column[order]) != 0 for column in columns], axis=0))
         places = np.empty(count, np.intp)
         places[order] = np.cumsum(fresh) - 1
-        return order[fresh], places
+        return self.terms.take(order[fresh]), order[fresh], places

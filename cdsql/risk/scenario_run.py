@@ -19,7 +19,7 @@ from cdsql.formulas.numerics.arrays import Array
 from cdsql.formulas.numerics.groups import group_by
 from cdsql.formulas.numerics.memo import workspace
 from cdsql.market.live import today
-from cdsql.market.shock import Shock
+from cdsql.market.shock import Shocks
 from cdsql.risk.block import Block, isolate
 from cdsql.risk.book import Book, holdings_of
 from cdsql.risk.scenario import Reading, Scenario
@@ -42,7 +42,7 @@ class _Job(NamedTuple):
     batch: AnyBatch
     today: Array
     weights: Array  # the notional of each of the batch's trades in each of the unit's blocks
-    shocks: list[Shock]
+    shocks: Shocks
 
 
 class _Done(NamedTuple):
@@ -147,12 +147,12 @@ class _Run:
 
     def jobs(self, chunk: _Chunk) -> list[_Job]:
         readings = [self._readings[row] for row in chunk.rows]
-        named, shocks, jobs = any(reading.names_any for reading in readings), dict[Hashable, list[Shock]](), []
+        named, shocks, jobs = any(reading.names_any for reading in readings), dict[Hashable, Shocks](), []
         for unit in chunk.units:
             scope = unit.names if named else unit.names[:1], unit.batch.contract.currency, _constituents(unit.batch)
             key = scope if named else scope[1]
             if key not in shocks:
-                shocks[key] = [reading.shock(*scope) for reading in readings]
+                shocks[key] = Shocks([reading.shock(*scope) for reading in readings])
             jobs.append(_Job(unit.batch, *self._fixed[id(unit)], shocks[key]))
         return jobs
 

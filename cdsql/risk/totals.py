@@ -101,9 +101,9 @@ def by_bucket(
     for blocks in group_by(holdings.blocks(), underlying_key).values():
         with workspace():
             for block in (block for block in blocks if not block.expired):
-                first, places = block.distinct
+                batch, places = block.distinct_batch()
                 try:
-                    figures = buckets(block.batch(first))
+                    figures = buckets(batch)
                 except InputError:
                     failed = isolate(lambda where: sum(buckets(block.batch(where)).values()), block.positions.size)  # noqa: B023
                     holdings.refuse({int(block.positions[i]): cause for i, cause in failed.failures.items()})

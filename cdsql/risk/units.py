@@ -32,10 +32,8 @@ class Unit(NamedTuple):
 def units_of(blocks: Sequence[Block]) -> list[Unit]:
     singles = []
     for block in blocks:
-        batch = block.batch(block.distinct[0])
-        singles.append(
-            Unit(batch, (block.contract.name,), [(block, np.arange(block.positions.size)[block.distinct[1]])])
-        )
+        batch, places = block.distinct_batch()
+        singles.append(Unit(batch, (block.contract.name,), [(block, places)]))
     units: list[Unit] = []
     for family in group_by(singles, _family).values():
         parts = [family[i : i + _MOST_NAMES] for i in range(0, len(family), _MOST_NAMES)]

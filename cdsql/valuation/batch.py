@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, Generic, NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,10 +12,9 @@ import numpy as np
 from cdsql.conventions.units import NON_NEGATIVE
 from cdsql.errors import InputError
 from cdsql.formulas.numerics.arrays import Array, Floats, Where, at_least, choose, everywhere, pick
-from cdsql.formulas.numerics.groups import group_by
 from cdsql.formulas.slices.base import Model, OptionSlice, S, Terms
 from cdsql.formulas.volatility.implied_vol import implied_vol
-from cdsql.market.shock import Move, Shock
+from cdsql.market.shock import Move, Shock, Shocks
 from cdsql.market.snapshot import Market
 from cdsql.valuation.contract import Contract
 
@@ -82,13 +81,13 @@ class Batch(NamedTuple, Generic[S]):
             moved = choose(vol > 0, moved, at_least(moved, 0.0))
         return moved if everywhere(moved >= 0) else NON_NEGATIVE.check_all("the moved vol", moved)
 
-    def in_each(self, shocks: Sequence[Shock], figure: Callable[[Batch[S], Shock], Floats] | None = None) -> Array:
+    def in_each(self, shocks: Shocks, figure: Callable[[Batch[S], Shock], Floats] | None = None) -> Array:
         """Return a figure, by default the values, with a row for each shock. Shocks ride together where they can."""
         figure, width = figure or Batch.shocked_values, np.size(self.terms.strike)
-        rows = np.empty((len(shocks), width))
+        rows = np.empty((len(shocks.each), width))
         together = self.model.broadcasts and getattr(self.vol, "broadcasts", True)
-        for family in group_by(range(len(shocks)), lambda i: shocks[i].family if together else i).values():
-            rows[family] = figure(self, Shock.joined([shocks[i] for i in family]))
+        for where, shock in shocks.families if together else enumerate(shocks.each):
+            rows[where] = figure(self, shock)
         return rows if np.ndim(self.terms.strike) else rows[:, 0]
 
     def implied_vols(self, premium: Floats, notional: Floats = 1.0) -> Floats:

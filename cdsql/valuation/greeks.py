@@ -6,10 +6,10 @@ import numpy as np
 
 from cdsql.conventions.dates import reach_of
 from cdsql.errors import InputError
-from cdsql.formulas.numerics.arrays import Array, Floats, at_least, at_most, choose
-from cdsql.formulas.numerics.memo import workspace
+from cdsql.formulas.numerics.arrays import Array, Floats, at_least, at_most, choose, fingerprint
+from cdsql.formulas.numerics.memo import scratch, workspace
 from cdsql.market.names import EACH
-from cdsql.market.shock import Move, Shock, Supposed
+from cdsql.market.shock import Move, Shock, Shocks, Supposed
 from cdsql.market.snapshot import Market
 from cdsql.valuation.batch import AnyBatch
 
@@ -43,10 +43,11 @@ def greeks(batch: AnyBatch, names: Collection[str]) -> dict[str, Floats]:
         held = batch._replace(vol=batch.vols())
         found = {"npv": (value := held.values()), "vol": 0.0 if held.vol is None else held.vol}
         bumped = [name for name in BUMPS if name in wanted]
-        shocks = [*(BUMPS[name] for name in bumped), *_spread_steps(batch, wanted)]
-        values = batch.in_each(shocks) if shocks else np.empty(0)
+        levels = _delta_levels(batch, wanted)
+        shocks = scratch().of((*bumped, *map(fingerprint, levels)), _shocks, bumped, levels)
+        values = batch.in_each(shocks)
         found |= {name: values[i] - value for i, name in enumerate(bumped)}
-        if len(shocks) > len(bumped):
+        if levels:
             found |= _ratios(batch, shocks, values, len(bumped), wanted)
         if "vega" in wanted:
             found["vega"] = 0.0 if held.vol is None else held.values_at(held.vols() + POINT) - value
@@ -59,8 +60,13 @@ def greeks(batch: AnyBatch, names: Collection[str]) -> dict[str, Floats]:
     return {name: found[name] for name in names}
 
 
-def _spread_steps(batch: AnyBatch, wanted: Collection[str]) -> list[Shock]:
-    """List the moves either side of each level at which delta is wanted.
+def _shocks(bumped: Sequence[str], levels: Sequence[Floats]) -> Shocks:
+    steps = [Shock(spread=Move(level + step)) for level in levels for step in (_DELTA_STEP, -_DELTA_STEP)]
+    return Shocks([*(BUMPS[name] for name in bumped), *steps])
+
+
+def _delta_levels(batch: AnyBatch, wanted: Collection[str]) -> list[Floats]:
+    """List the shifts of spreads at which delta is wanted.
 
     On a curve too tight to fall that far, the levels slide up together, so that gamma still spans 10 bp.
     """
@@ -68,8 +74,7 @@ def _spread_steps(batch: AnyBatch, wanted: Collection[str]) -> list[Shock]:
         return []
     lowest = _DELTA_STEP - 0.9 * _room(batch)
     low = at_least(lowest, -_GAMMA_STEP)
-    levels = [at_least(lowest, 0.0)] * ("delta" in wanted) + [low + 2 * _GAMMA_STEP, low] * ("gamma" in wanted)
-    return [Shock(spread=Move(level + step)) for level in levels for step in (_DELTA_STEP, -_DELTA_STEP)]
+    return [at_least(lowest, 0.0)] * ("delta" in wanted) + [low + 2 * _GAMMA_STEP, low] * ("gamma" in wanted)
 
 
 def _room(batch: AnyBatch) -> Floats:
@@ -82,9 +87,7 @@ def _room(batch: AnyBatch) -> Floats:
     return room
 
 
-def _ratios(
-    batch: AnyBatch, shocks: list[Shock], values: Array, first: int, wanted: Collection[str]
-) -> dict[str, Floats]:
+def _ratios(batch: AnyBatch, shocks: Shocks, values: Array, first: int, wanted: Collection[str]) -> dict[str, Floats]:
     def hedge(batch: AnyBatch, shock: Shock) -> Floats:
         """Follow the values through the same markets, but for those that move more than the spread."""
         if shock.days or not shock.rates.is_still:
@@ -123,7 +126,7 @@ def _steps(market: Market, tenors: Sequence[str]) -> list[Move]:
 
 
 def _buckets(batch: AnyBatch, tenors: Sequence[str], shocks: list[Shock]) -> dict[str, Floats]:
-    values = [*batch.in_each(shocks), batch.values()]
+    values = [*batch.in_each(Shocks(shocks)), batch.values()]
     return {tenor: values[i] - values[i + 1] for i, tenor in enumerate(tenors)}
 
 
@@ -137,7 +140,8 @@ def cs01_by_name(batch: AnyBatch) -> dict[str, Floats]:
             market=market.requoted(market.quotes._replace(basket=in_turn, forwards=market.kept_forwards()))
         ).values()
     else:
-        values = batch.in_each([Shock(names_spread=Move(row)) for row in BASIS_POINT * np.eye(len(basket.names))])
+        rows = BASIS_POINT * np.eye(len(basket.names))
+        values = batch.in_each(Shocks([Shock(names_spread=Move(row)) for row in rows]))
     return _by_name(batch, basket.names, values)
 
 
@@ -148,7 +152,8 @@ def jump_to_default_by_name(batch: AnyBatch) -> dict[str, Floats]:
     if batch.model.broadcasts:
         values = batch.shocked_values(Shock(defaults=(Supposed(basket.recoveries[:, None], EACH),)))
     else:
-        values = batch.in_each([Shock(defaults=(Supposed(*x),)) for x in zip(basket.recoveries.tolist(), basket.names)])
+        fates = map(Supposed, basket.recoveries.tolist(), basket.names)
+        values = batch.in_each(Shocks([Shock(defaults=(fate,)) for fate in fates]))
     return _by_name(batch, basket.names, values)
 
 

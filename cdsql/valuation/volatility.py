@@ -87,7 +87,7 @@ class FrozenSurface(VolReader, Generic[OptionS]):
             return 0.0 * terms.strike  # nothing is left to be volatile
         plain = self._plain(contract, market, contract.expiry)
         strikes = slice.strike_on(plain, terms)
-        vols = self.at(contract, market, strikes)
+        vols = self._at(contract, market, plain, strikes)
         if self.model[:2] == batch.model[:2]:
             return vols
         cheap = terms._replace(sign=choose(plain.forward_value(strikes) > 0, -1.0, 1.0))
@@ -98,28 +98,29 @@ class FrozenSurface(VolReader, Generic[OptionS]):
                 f"The surface is quoted in another model, and this one cannot match its premium. {error}"
             ) from None
 
-    def at(self, contract: OptionContract[OptionS], market: Market, strikes: Floats) -> Floats:
+    def _at(self, contract: OptionContract[OptionS], market: Market, plain: OptionS, strikes: Floats) -> Floats:
         """Interpolate total variance in time at fixed moneyness. Outside the quoted expiries, vol is constant."""
         rows = [row for row in self.rows if row.expiry >= market.day] or [self.rows[-1]]
         after = bisect_left([row.expiry for row in rows], contract.expiry)
         if after in (0, len(rows)) or rows[after].expiry == contract.expiry:
-            return self._on_row(contract, market, rows[min(after, len(rows) - 1)], strikes)
+            return self._on_row(contract, market, plain, rows[min(after, len(rows) - 1)], strikes)
         pair = rows[after - 1 : after + 1]
         time, (early, late) = contract.vol_time(market), (self._plain(contract, market, r.expiry).time for r in pair)
-        first, second = (self._on_row(contract, market, row, strikes) for row in pair)
+        first, second = (self._on_row(contract, market, plain, row, strikes) for row in pair)
         weight = (time - early) / (late - early)
         return np.sqrt(((1 - weight) * early * first**2 + weight * late * second**2) / time)
 
     def _plain(self, contract: OptionContract[OptionS], market: Market, expiry: int) -> OptionS:
         return contract.plain(market, max(expiry, market.day), self.price_struck, self.standard).slice(market)
 
-    def _on_row(self, contract: OptionContract[OptionS], market: Market, row: Row, strikes: Floats) -> Floats:
-        """Read one expiry's smile at the moneyness that `strikes` have at the contract's own."""
-        slice = self._plain(contract, market, row.expiry)
+    def _on_row(
+        self, contract: OptionContract[OptionS], market: Market, plain: OptionS, row: Row, strikes: Floats
+    ) -> Floats:
+        """Read one expiry's smile at the moneyness that `strikes` have on `plain`, at the contract's own."""
+        slice = plain
         if row.expiry != contract.expiry:
-            strikes = strikes * (
-                slice.forward_strike() / self._plain(contract, market, contract.expiry).forward_strike()
-            )
+            slice = self._plain(contract, market, row.expiry)
+            strikes = strikes * (slice.forward_strike() / plain.forward_strike())
         return slice.memo.of((row, self.model), self._smile, slice, row)(strikes)
 
     def _smile(self, slice: OptionS, row: Row) -> Callable[[Floats], Floats]:

@@ -29,7 +29,7 @@ def var_moves(count):
 def on_surfaces(market, kind, count):
     """Every strike is its own, so that no two trades share a valuation."""
     instrument, underlying, columns = market.columns(kind, count)
-    smiles = [dict.fromkeys(EXPIRIES, dict(zip(quote.value() * MONEYNESS, SMILE))) for quote in market.spreads]
+    smiles = [{day: dict(zip(x.value() * MONEYNESS, SMILE)) for day in EXPIRIES} for x in market.spreads]
     engines = [market.engine(kind, i, cdsql.CreditVolSurface(each, kind)) for i, each in enumerate(smiles)]
     del columns["vol"]
     return cdsql.Book.fromColumns(instrument, [engines[i] for i in underlying], **columns)

@@ -46,6 +46,7 @@ def test_bump_between_the_pillars_of_a_curve_laid_over_ours_is_seen():
 
     ours = cdsql.ois_curve("USD", OIS)
     twin = ql.DiscountCurve(ours.dates(), [ours.discount(day) for day in ours.dates()], ACT_365)
+    twin.enableExtrapolation()  # a curve laid over it copies this setting whenever it is bumped
     assert change(ours) == pytest.approx(change(twin), abs=1e-12)
     assert change(ours) < -1e-3
 

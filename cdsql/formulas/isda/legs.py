@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cdsql.formulas.isda.curve import Curve
-from cdsql.formulas.numerics.arrays import Array, Floats, Positions, trailing
+from cdsql.formulas.numerics.arrays import BLOCK, Array, Floats, Positions, trailing
 from cdsql.formulas.numerics.memo import Memo
 
 ACCRUAL_BASIS = 360.0
@@ -119,7 +119,16 @@ class Legs:
 
     def at_hazard(self, hazard_rate: Floats) -> tuple[Floats, Floats]:
         """Return the same at a flat hazard rate, given that the name is alive when protection starts."""
-        return self.flows(trailing(hazard_rate) * ((self.days[0] - self.days) / HAZARD_BASIS))[:2]
+        years = (self.days[0] - self.days) / HAZARD_BASIS
+        pieces = np.size(hazard_rate) * years.size // BLOCK
+        if pieces < 2 or hazard_rate.ndim < self.log_discount.ndim:
+            return self.flows(trailing(hazard_rate) * years)[:2]
+        # Rates on an axis of their own, ahead of the markets', are taken as many at a time as fit the cache.
+        parts = [
+            self.flows(trailing(x) * years)[:2] for x in np.array_split(hazard_rate, min(pieces, len(hazard_rate)))
+        ]
+        default_leg, annuity = map(np.concatenate, zip(*parts))
+        return default_leg, annuity
 
     def flows(self, log_survival: Array) -> Flows:
         grid, survival = self.grid, np.exp(log_survival)

@@ -41,7 +41,7 @@ class Quoting(ABC):
     def __init__(self, legs: Legs, coupon: Floats, recovery: Floats) -> None:
         self.legs, self.coupon, self.recovery = legs, coupon, recovery
         self.lowest = -coupon * legs.riskless_pv01
-        self._per_loss, self.strikes = 1 / (1 - recovery), Memo(4)  # the upfronts of some rows of strikes
+        self._per_loss, self._upfronts, self._spreads = 1 / (1 - recovery), Memo(16), Memo(16)
 
     @abstractmethod
     def annuity(self, spread: Floats) -> Floats:
@@ -54,6 +54,14 @@ class Quoting(ABC):
     def upfront(self, spread: Floats) -> Floats:
         spread = at_most(spread, self.max_spread)
         return (spread - self.coupon) * self.annuity(spread)
+
+    def strike_upfront(self, spread: Floats) -> Floats:
+        """Return `upfront`, for strikes, which recur from one market to the next."""
+        return self._upfronts.along(spread, self.upfront)
+
+    def strike_spread(self, upfront: Floats) -> Floats:
+        """Return `nearest_spread` likewise."""
+        return self._spreads.along(upfront, self.nearest_spread)
 
     @cached_property
     def highest(self) -> Floats:

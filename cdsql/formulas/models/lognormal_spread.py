@@ -6,12 +6,17 @@ import numpy as np
 
 from cdsql.errors import InputError
 from cdsql.formulas.isda.quoting import Quoting
-from cdsql.formulas.numerics.arrays import Array, Floats, everywhere, first_where, shape_of
+from cdsql.formulas.numerics.arrays import Array, Floats, everywhere, fingerprint, first_where, shape_of
 from cdsql.formulas.numerics.interpolant import SharedSolution
+from cdsql.formulas.numerics.memo import scratch
 from cdsql.formulas.numerics.quadrature import lognormal_mean, lognormal_option
 from cdsql.formulas.numerics.roots import solve_increasing
 from cdsql.formulas.slices.base import Terms
 from cdsql.formulas.slices.index import IndexSlice
+
+_HALLEY_STEPS = 4
+_LAST_STEP = 4e-4  # after which the error is below its cube
+_LEAST_STDEV = 1e-6  # at which slopes can be taken; the median moves by its square
 
 
 def lognormal_spread(slice: IndexSlice, terms: Terms, vol: Floats) -> Floats:
@@ -35,7 +40,7 @@ def mean_spread(slice: IndexSlice, vol: float) -> float:
 
 
 def _log_medians(slice: IndexSlice) -> SharedSolution:
-    """Calibrate against stdev, so that strikes with different vols share the work."""
+    """Calibrate against stdev, so that strikes with different vols, and slices with one forward, share the work."""
     quoting, target = slice.quoting, slice.forward_upfront
     inside = (quoting.lowest < target) & (target < quoting.highest)
     if not everywhere(inside):
@@ -45,19 +50,35 @@ def _log_medians(slice: IndexSlice) -> SharedSolution:
             "expiry can give, so no lognormal spread has it as its mean. "
             "Check the index quote and the forward, or use LognormalPvIndexOptionEngine."
         )
-    return SharedSolution(partial(_solve_log_median, quoting, target), np.shape(inside))
+    solve = partial(_solve_log_median, quoting, target)
+    return scratch().of((SharedSolution, quoting, fingerprint(target)), SharedSolution, solve, np.shape(inside))
 
 
 def _solve_log_median(quoting: Quoting, target: Floats, stdev: Array) -> Array:
     def log_odds(upfront: Floats) -> Floats:
-        """Straighten the S-shaped upfront, so that a secant step lands close."""
+        """Straighten the S-shaped upfront, so that a step lands close."""
         return np.log(np.maximum(upfront - quoting.lowest, 1e-300) / np.maximum(quoting.highest - upfront, 1e-300))
 
-    odds = log_odds(target)
+    def halley_step(log_median: Array) -> Array:
+        moments = lognormal_mean(lambda x: quoting.upfront(x) - target, np.exp(log_median), width, shape, True)
+        mean, slope, bend = moments
+        below, above = mean + (target - quoting.lowest), (quoting.highest - target) - mean
+        step = (odds - np.log(below / above)) / (slope * (1 / below + 1 / above))
+        return width * step / (1 + step / 2 * (bend / slope + slope * (1 / above - 1 / below)))
 
     def gap(log_median: Array) -> Array:
-        return log_odds(lognormal_mean(quoting.upfront, np.exp(log_median), stdev, shape_of(odds, stdev))) - odds
+        return log_odds(lognormal_mean(quoting.upfront, np.exp(log_median), stdev, shape)) - odds
 
-    level = odds + np.log((1 - quoting.recovery) / quoting.legs.riskless_pv01)
+    odds, width = log_odds(target), np.maximum(stdev, _LEAST_STDEV)
+    level, shape = odds + np.log((1 - quoting.recovery) / quoting.legs.riskless_pv01), shape_of(odds, stdev)
+    found = level - stdev**2 / 2
+    with np.errstate(all="ignore"):  # a step that is wild or not a number hands over to the search, which is sure
+        for _ in range(_HALLEY_STEPS):
+            step = halley_step(found)
+            found, size = found + step, np.abs(step).max(initial=0.0)
+            if size < _LAST_STEP:
+                return found
+            if not size < 2:
+                break
     reach = 10 + stdev * (stdev + 8)
     return solve_increasing(gap, level - reach, level + reach, level - stdev**2 / 2, 1.0, tolerance=1e-10)

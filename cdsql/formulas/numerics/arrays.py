@@ -97,13 +97,17 @@ def in_blocks(function: Callable[..., Floats], *columns: Floats, size: int = BLO
 
 
 def weighted_sum(function: Callable[[Array], Array], nodes: Array, weights: Array, shape: Shape) -> Floats:
-    """Sum a function, whose values have this shape at each node, over as many nodes at a time as fit the cache."""
+    """Sum a function, whose values have this shape at each node, over as many nodes at a time as fit the cache.
+
+    Weights with rows give a sum for each.
+    """
     if not shape:
         return weights @ function(nodes)
     size = math.prod(shape)
-    step, total, nodes = max(BLOCK // max(size, 1), 1), np.zeros(size), leading(nodes, shape)
-    for start in range(0, weights.size, step):
-        these = weights[start : start + step]
-        values = function(nodes[start : start + step]).reshape(these.size, size)
-        total += these @ values if these.size > 1 else these[0] * values[0]
-    return total.reshape(shape)
+    step, nodes = max(BLOCK // max(size, 1), 1), leading(nodes, shape)
+    total: Floats = 0.0
+    for start in range(0, len(nodes), step):
+        these = weights[..., start : start + step]
+        values = function(nodes[start : start + step]).reshape(these.shape[-1], size)
+        total += these @ values if len(values) > 1 else these * values[0]
+    return total.reshape(*weights.shape[:-1], *shape)

@@ -1,5 +1,6 @@
 """Expectations of smooth functions of a lognormal spread."""
 
+import math
 from collections.abc import Callable
 from functools import cache
 
@@ -9,6 +10,7 @@ from scipy.special import roots_legendre
 from cdsql.formulas.numerics.arrays import Array, Floats, Shape, at_least, at_most, choose, shape_of, weighted_sum
 
 _REACH = 7.5  # standard deviations: the normal tail beyond holds 3e-14
+_WIDTHS = 20  # rules for each unit of stdev
 _NODES_PER_PANEL = 24
 _STDEV_PER_PANEL = 0.7
 _ROOT_TWO_PI = float(np.sqrt(2 * np.pi))
@@ -18,15 +20,26 @@ def normal_density(z: Floats) -> Floats:
     return np.exp(-0.5 * z * z) / _ROOT_TWO_PI
 
 
-def lognormal_mean(function: Callable[[Array], Array], median: Floats, stdev: Array, shape: Shape) -> Array:
+def lognormal_mean(
+    function: Callable[[Array], Array], median: Floats, stdev: Array, shape: Shape, with_slopes: bool = False
+) -> Array:
     """Return the mean of a function of a lognormal variable. The function grows at most linearly.
 
-    The trapezoid rule converges geometrically here; the step shrinks as the function's features narrow in z.
+    `with_slopes` gives three rows: the mean, and its first two derivatives in log(median) / stdev, by Stein's lemma.
     """
-    widest = float(stdev.max(initial=0.0))
-    step = 0.35 / max(widest, 0.5)
-    z = np.arange(-_REACH, _REACH + widest + step, step)
-    return weighted_sum(lambda z: function(median * np.exp(z * stdev)), z, step * normal_density(z), shape)
+    z, weights = _trapezoid_rule(math.ceil(_WIDTHS * max(float(stdev.max(initial=0.0)), 0.5)))
+    return weighted_sum(
+        lambda z: function(median * np.exp(z * stdev)), z, weights if with_slopes else weights[0], shape
+    )
+
+
+@cache
+def _trapezoid_rule(width: int) -> tuple[Array, Array]:
+    """The rule converges geometrically here. Its step shrinks as the function's features narrow in z."""
+    stdev = width / _WIDTHS
+    step = 0.35 / stdev
+    z = np.arange(-_REACH, _REACH + stdev + step, step)
+    return z, step * normal_density(z) * np.array([z**0, z, z * z - 1])
 
 
 def lognormal_option(

@@ -57,9 +57,7 @@ class IndexSlice(OptionSlice):
 
     def strike_upfront(self, strike: Floats) -> Floats:
         """Return U_K, the clean upfront paid on exercise."""
-        return (
-            upfront_of_price(strike) if self.price_struck else self.quoting.strikes.along(strike, self.quoting.upfront)
-        )
+        return upfront_of_price(strike) if self.price_struck else self.quoting.strike_upfront(strike)
 
     def strike_value(self, strike: Floats) -> Floats:
         return self.trade_factor * self.strike_discount * self.strike_upfront(strike)
@@ -80,7 +78,7 @@ class IndexSlice(OptionSlice):
     def exercise_spread(self, strike: Floats) -> Floats:
         if not self.price_struck and everywhere(self.factor == self.trade_factor):
             return strike
-        return self.quoting.nearest_spread(self.exercise_upfront(strike))
+        return self.quoting.strike_spread(self.exercise_upfront(strike))
 
     def strike_worth(self, value: Floats) -> Floats:
         if not everywhere(self.trade_factor > 0):
@@ -103,7 +101,7 @@ class IndexSlice(OptionSlice):
             return at_least(terms.strike, 1e-12)
         value = self.strike_value(terms.strike) + self.discount * (plain.loss - self.loss)
         upfront = value / (plain.trade_factor * plain.strike_discount)
-        strike = price_of_upfront(upfront) if plain.price_struck else self.quoting.nearest_spread(upfront)
+        strike = price_of_upfront(upfront) if plain.price_struck else self.quoting.strike_spread(upfront)
         return at_least(strike, 1e-12)
 
     def breakeven(self, terms: Terms, premium: Floats) -> Floats:

@@ -14,9 +14,9 @@ from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from cdsql.formulas.numerics.arrays import Array, Floats, Mask, choose, shape_of, trailing
+from cdsql.formulas.numerics.arrays import Array, Floats, Mask, Positions, trailing
 from cdsql.formulas.slices.base import Model, OptionS, Terms
-from cdsql.formulas.volatility.smile import Smile, coordinate, strike_at
+from cdsql.formulas.volatility.smile import Smile, coordinate, cubic, strike_at
 
 _MATTERS = 1e-8  # of notional
 _COSTLY = 3e-8  # a breach that costs as much as the usual bend
@@ -43,37 +43,33 @@ class _Grid:
         self.y = np.concatenate([knots[0] - left * _WING[::-1], *inner, knots[-1:], knots[-1] + right * _WING])
         self.strikes, self.vols = strike_at(self.y, smile.price_struck), np.exp(smile.log_vols(self.y))
         self.quoted = _WING.size + np.append(0, np.cumsum(steps))
-        # Each butterfly is three points, and is let off by the quotes near its middle.
-        middles = np.concatenate([np.arange(span, self.y.size - span) for span in _SPANS])
-        spans = np.concatenate([np.full(self.y.size - 2 * span, span) for span in _SPANS])
-        self.triples = middles - spans, middles, middles + spans
-        places = np.interp(np.append([0, self.y.size - 1], middles), self.quoted, np.arange(knots.size))
-        distances = np.abs(places - np.arange(knots.size)[:, None])
-        self.near, self.beside = 1.0 * (distances <= 2), 1.0 * (distances <= 1) * (np.append([0, 0], spans) == 1)
-
-    def margins(self, cash: Array, payers: Array) -> Array:
-        """Return the worth of the two spreads at the ends, and then of each butterfly."""
-        low, middle, high = self.triples
-        start, left = cash.take(low, -1), payers.take(low, -1)
-        share = (cash.take(middle, -1) - start) / (cash.take(high, -1) - start + 1e-300)
-        flies = left + (payers.take(high, -1) - left) * share - payers.take(middle, -1)
-        first = payers[..., 1:2] - payers[..., :1] + cash[..., 1:2] - cash[..., :1]
-        return np.concatenate([first, payers[..., -2:-1] - payers[..., -1:], flies], axis=-1)
+        # Each rule of the grid is let off by the quotes near its middle. The quotes' own rules follow the grid's.
+        own = [_rules(np.arange(self.y.size), span) for span in _SPANS]
+        self.rules, self.checked = np.hstack([*own, _rules(self.quoted)]), sum(each.shape[1] for each in own)
+        low, middle, high = self.rules[:, : self.checked]
+        distances = np.abs(np.interp(middle, self.quoted, np.arange(knots.size)) - np.arange(knots.size)[:, None])
+        self.if_negative, self.if_tight = (
+            _IF_NEGATIVE * (distances <= 2),
+            _IF_TIGHT * (distances <= 1) * (high - low == 2),
+        )
 
     @cached_property
     def bends(self) -> Array:
         """Return bends by grid point and column, such that the cost of a mix is the sum of its squared weights."""
         unit, widths = np.eye(self.y.size), np.gradient(self.y)
         length = 2 * widths
-        curvature = self.spline(unit)(self.y, 2) * length[:, None] ** 2
+        curvature = self.derivatives[1] * length[:, None] ** 2
         free = np.delete(unit, self.quoted, axis=1)
         cost = free.T @ (unit + curvature.T @ curvature) @ free / 4
         return _USUAL_BEND * free @ np.linalg.inv(np.linalg.cholesky(cost)).T
 
-    def spline(self, values: Array) -> Floats:
+    @cached_property
+    def derivatives(self) -> tuple[Array, Array]:
+        """The matrices that give the slopes and curvatures of the spline through a bend. Its ends are level."""
         from scipy.interpolate import CubicSpline
 
-        return CubicSpline(self.y, values, bc_type="clamped")
+        spline = CubicSpline(self.y, np.eye(self.y.size), bc_type="clamped")
+        return spline(self.y, 1), spline(self.y, 2)
 
 
 @lru_cache(maxsize=512)
@@ -81,15 +77,20 @@ def _grid(smile: Smile) -> _Grid:
     return _Grid(smile)
 
 
-def butterflies(cash: Array, payers: Array) -> Array:
+def _rules(points: Positions, span: int = 1) -> Positions:
+    """Return the lower, middle and upper point of each butterfly. A spread at an end has one neighbour as both."""
+    flies = np.array([points[: -2 * span], points[span:-span], points[2 * span :]])
+    return np.column_stack([points[[1, 0, 1]], flies, points[[-2, -1, -2]]]) if span == 1 else flies
+
+
+def butterflies(cash: Array, payers: Array, rules: Positions | None = None) -> Array:
     """Return what each point's butterfly is worth; at the two ends, the spread that must not be negative."""
-    gaps = cash[..., 1:] - cash[..., :-1] + 1e-300
-    slopes = np.empty((*shape_of(cash, payers)[:-1], cash.shape[-1] + 1))
-    slopes[..., 0], slopes[..., 1:-1], slopes[..., -1] = -1.0, (payers[..., 1:] - payers[..., :-1]) / gaps, 0.0
-    widths = np.concatenate(
-        [gaps[..., :1], gaps[..., 1:] * gaps[..., :-1] / (gaps[..., 1:] + gaps[..., :-1]), gaps[..., -1:]], -1
-    )
-    return (slopes[..., 1:] - slopes[..., :-1]) * widths
+    rules = _rules(np.arange(cash.shape[-1])) if rules is None else rules
+    low, middle, high = rules
+    start, left = cash.take(low, -1), payers.take(low, -1)
+    reach = cash.take(middle, -1) - start
+    line = (payers.take(high, -1) - left) * (reach / (cash.take(high, -1) - start + 1e-300))
+    return left + line - payers.take(middle, -1) - reach * (middle < low)  # the first spread is of receivers
 
 
 def repaired(smile: Smile, slice: OptionS, model: Model[OptionS], drift: Floats) -> Callable[[Floats], Floats]:
@@ -100,25 +101,22 @@ def repaired(smile: Smile, slice: OptionS, model: Model[OptionS], drift: Floats)
     grid = _grid(smile)
     strikes = grid.strikes * drift
     gains = slice.forward_value(strikes)
-    premium = partial(model.__call__, slice, Terms(choose(gains > 0, -1.0, 1.0), strikes))
+    cash = -gains
+    premium = partial(model.__call__, slice, Terms(np.copysign(1.0, cash), strikes))
     time_values = premium(np.minimum(grid.vols, model.max_vol))
-    payers = time_values + np.maximum(gains, 0.0)
-    margins = grid.margins(-gains, payers)
+    worth = butterflies(cash, time_values + np.maximum(gains, 0.0), grid.rules)
+    margins, flies = worth[..., : grid.checked], worth[..., grid.checked :]
+    tight = np.minimum(_TIGHT_SHARE * time_values.take(grid.quoted, -1), _TIGHT)
+    let_through = np.maximum(tight - flies, 0.0) @ grid.if_tight - np.minimum(flies, 0.0) @ grid.if_negative
+    margins = margins + let_through
     if margins.min() >= -_MATTERS:
-        return plain
-    tight = np.minimum(_TIGHT_SHARE * time_values[..., grid.quoted], _TIGHT)
-    flies = butterflies(-gains[..., grid.quoted], payers[..., grid.quoted])
-    let_through = _IF_TIGHT * np.maximum(tight - flies, 0.0) @ grid.beside + _MATTERS
-    let_through -= _IF_NEGATIVE * np.minimum(flies, 0.0) @ grid.near
-    breached = (margins + let_through).min(axis=-1) < 0
-    if not breached.any():
         return plain
     probes = (premium(np.minimum(grid.vols * np.exp(step), model.max_vol)) for step in (-_PROBE, _PROBE))
     columns = np.broadcast_arrays(gains, time_values, *probes)
-    bends = np.zeros(payers.shape)
-    for market in map(tuple, np.argwhere(breached)):
-        bends[market] = _least_bend(grid, let_through[market], *(column[market] for column in columns))
-    return partial(_read, smile, drift, partial(_bend_at, grid, grid.spline(bends.T).c))
+    bends = np.zeros(columns[0].shape)
+    for market in map(tuple, np.argwhere(margins.min(axis=-1) < -_MATTERS)):
+        bends[market] = _least_bend(grid, let_through[market] + _MATTERS, *(column[market] for column in columns))
+    return partial(_read, smile, drift, partial(_bend_at, grid, bends, bends @ grid.derivatives[0].T))
 
 
 def _read(smile: Smile, drift: Floats, bend: Callable[[Floats], Floats] | None, strike: Floats) -> Floats:
@@ -126,12 +124,12 @@ def _read(smile: Smile, drift: Floats, bend: Callable[[Floats], Floats] | None, 
     return smile(strike) * np.exp(bend(coordinate(strike, smile.price_struck))) if bend else smile(strike)
 
 
-def _bend_at(grid: _Grid, cubics: Array, y: Floats) -> Floats:
-    y = np.clip(y, grid.y[0], grid.y[-1])
-    interval = np.searchsorted(grid.y[1:-1], y)
-    a, b, c, d = cubics[:, interval] if cubics.ndim == 2 else cubics[:, interval, trailing(np.arange(cubics.shape[2]))]
-    offset = y - grid.y[interval]
-    return ((a * offset + b) * offset + c) * offset + d
+def _bend_at(grid: _Grid, bends: Array, slopes: Array, y: Floats) -> Floats:
+    y = np.minimum(np.maximum(y, grid.y[0]), grid.y[-1])
+    left = np.searchsorted(grid.y[1:-1], y)
+    width, markets = grid.y[left + 1] - grid.y[left], (trailing(np.arange(len(bends))),) * (bends.ndim - 1)
+    start, end, first, last = (x[*markets, i] for x in (bends, slopes) for i in (left, left + 1))
+    return cubic(start, end - start, width * first, width * last, (y - grid.y[left]) / width)
 
 
 def _least_bend(grid: _Grid, let_through: Array, gains: Array, middle: Array, low: Array, high: Array) -> Array:
@@ -142,7 +140,8 @@ def _least_bend(grid: _Grid, let_through: Array, gains: Array, middle: Array, lo
     down, up = (np.log((x + 1e-30) / (middle + 1e-30)) for x in (low, high))
     tail = np.clip(-(up + down) / (2 * np.cosh(2 * _PROBE) - 2), 0.0, 50.0)
     power = (up + tail * np.expm1(-2 * _PROBE)) / _PROBE
-    margins = grid.margins(-gains, np.vstack([np.eye(gains.size), 0 * gains, np.maximum(gains, 0.0)])) / _COSTLY
+    units = np.vstack([np.eye(gains.size), 0 * gains, np.maximum(gains, 0.0)])
+    margins = butterflies(-gains, units, grid.rules[:, : grid.checked]) / _COSTLY
     flies, fixed = (margins[:-2] - margins[-2]).T, margins[-1] + let_through / _COSTLY
     watched = np.zeros(fixed.size, dtype=bool)
     weights, reach = np.zeros(grid.bends.shape[1]), _MOST_STEP

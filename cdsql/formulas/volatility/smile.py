@@ -29,12 +29,18 @@ def strike_at(y: Floats, price_struck: bool) -> Floats:
     return np.exp(-y) if price_struck else 1 / (np.exp(-y) - 1 / _SATURATING_SPREAD)
 
 
+def cubic(start: Floats, step: Floats, first: Floats, last: Floats, t: Floats, tension: Floats = 0.0) -> Floats:
+    """Rise by `step` as t goes from 0 to 1, with these slopes at the ends. Tension pulls it towards the chord."""
+    bump = t * (1 - t)
+    return start + t * step + bump * ((first - step) * (1 - t) - (last - step) * t) / (1 + tension * bump)
+
+
 class Smile:
     def __init__(self, strikes: Floats, vols: Floats, price_struck: bool) -> None:
         y = coordinate(np.asarray(strikes, dtype=float), price_struck)
         self.price_struck, self.knots = price_struck, np.sort(y)
         self.vols: Array = np.asarray(vols, dtype=float)[np.argsort(y)]
-        self._read = Memo(8)
+        self._read = Memo(16)
         self.is_flat = bool(np.ptp(self.vols) == 0)
         if not self.is_flat:
             self._logs, self._widths = np.log(self.vols), np.diff(self.knots)
@@ -47,7 +53,7 @@ class Smile:
         for _ in range(_TIGHTENINGS):
             self._slopes = self._continuous_slopes(tension)
             steps, first, last = np.diff(self._logs), *(self._widths * d for d in (self._slopes[:-1], self._slopes[1:]))
-            self._pieces = np.array([self._logs[:-1], steps, first - steps, last - steps, tension - 3])
+            self._pieces = np.array([self._logs[:-1], steps, first, last, tension - 3])
             swing = np.abs(np.exp(self._between(each, _PROBES)) - middle).max(axis=0) - half_range
             if swing.max() <= _MOST_SWING:
                 break
@@ -62,8 +68,7 @@ class Smile:
 
     def _between(self, interval: Floats, t: Floats) -> Floats:
         start, step, first, last, extra = self._pieces[:, interval]
-        bump = t * (1 - t)
-        return start + t * step + bump * (first * (1 - t) - last * t) / (1 + extra * bump)
+        return cubic(start, step, first, last, t, extra)
 
     @cached_property
     def wings(self) -> Array:
