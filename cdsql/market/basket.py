@@ -100,9 +100,7 @@ class LiveBasket(Source):
     def on(self, day: int, horizon: int) -> Names:
         horizon = max([horizon, *(maturity + PAYMENT_SLACK for maturity in self.quotes)])
         names = self._frozen.of((day, horizon), self._freeze, day, horizon)
-        if names.rates.curve.last_day < horizon or any(
-            not x.quotes and x.curve.last_day < horizon for _, x in names.credits
-        ):
+        if names.last_day < horizon:
             self.forget()  # a curve that is too short may yet be told to extrapolate
         return names
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Sequence
 from enum import Enum
 from functools import lru_cache
@@ -22,6 +23,8 @@ from cdsql.formulas.numerics.arrays import Array, Floats, is_many, shape_of, tra
 from cdsql.formulas.numerics.memo import scratch
 from cdsql.market.rates import Rates
 from cdsql.market.shock import Move, Shock, join
+
+_CURVES_AT_ONCE = 300  # whose flows fit the processor's cache
 
 
 class CurveKind(Enum):
@@ -102,11 +105,12 @@ class CreditQuotes(NamedTuple):
         inputs = np.concatenate([np.broadcast_to(part, (*lead, part.shape[-1])) for part in parts], axis=-1)
         known = scratch().of((self.ladder, self.rates, lead[:-1]), dict[bytes, Array])
         keys = [inputs[..., i, :].tobytes() for i in range(lead[-1])]
-        if missing := {key: i for i, key in enumerate(keys) if key not in known}:
-            these = list(missing.values())
+        missing = list({key: i for i, key in enumerate(keys) if key not in known}.values())
+        step = max(_CURVES_AT_ONCE // math.prod(lead[:-1]), 1)
+        for these in (missing[start : start + step] for start in range(0, len(missing), step)):
             amounts = (x[..., these] if np.shape(x)[-1:] == lead[-1:] else x for x in self[3:])
             logs = CreditQuotes(self.ladder, self.rates, inputs[..., these, :-3], *amounts).stripped().logs
-            known.update(zip(missing, np.moveaxis(logs, -2, 0)))
+            known.update(zip((keys[i] for i in these), np.moveaxis(logs, -2, 0)))
         maturities = (periods.maturity for _, periods in live_pillars(self.ladder, self.rates.day))
         return Curve([self.rates.day, *maturities], np.stack([known[key] for key in keys], axis=-2))
 
@@ -139,6 +143,11 @@ class Credit:
             has_names = source.levels.ndim > 1 and source.levels.shape[-2] > 1
             source = self._source = source.stripped_once() if has_names else source.stripped()
         return source
+
+    @property
+    def last_day(self) -> float:
+        """The last day covered by the QuantLib curve behind this one: itself, or the one that it is stripped on."""
+        return (self.quotes.rates.curve if self.quotes else self.curve).last_day
 
     @property
     def family(self) -> Hashable:

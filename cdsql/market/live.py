@@ -35,7 +35,7 @@ class Source:
     changed = 0
     _checked = 0
     _inputs: tuple[Source, ...] = ()
-    _listeners: weakref.WeakSet[Source] | None = None
+    _listeners: set[weakref.ref[Source]] | None = None  # a WeakSet takes longer to go through than a tick may
     _observer: ql.Observer | None = None
 
     def follow(self, *others: object) -> None:
@@ -51,13 +51,13 @@ class Source:
 
     def tell(self, listener: Source) -> None:
         if self._listeners is None:
-            self._listeners = weakref.WeakSet()
-        self._listeners.add(listener)
+            self._listeners = set()
+        self._listeners.add(weakref.ref(listener, self._listeners.discard))
 
     def unfollow(self) -> None:
         for other in self._inputs:
             if other._listeners is not None:
-                other._listeners.discard(self)
+                other._listeners.discard(weakref.ref(self))
         self._inputs = ()
 
     def notify(self) -> None:
@@ -65,8 +65,9 @@ class Source:
         self.changed = clock.now
         self.forget()
         if self._listeners:
-            for listener in list(self._listeners):
-                listener.notify()
+            for reference in self._listeners.copy():
+                if (listener := reference()) is not None:
+                    listener.notify()
 
     def forget(self) -> None:
         """Drop whatever was read before the change."""

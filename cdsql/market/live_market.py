@@ -96,9 +96,7 @@ class LiveMarket(Source):
             quotes = self.inputs.on(day, maturity)
             market = shared((day, quotes, self.conventions), lambda: Market(day, day, quotes, self.conventions))
             # A curve that is too short sends no notification when it is told to extrapolate, so it is read again.
-            credits = [quotes.credit, *(credit for _, credit in (quotes.basket.credits if quotes.basket else ()))]
-            curves = [quotes.rates.curve, *(x.quotes.rates.curve if x.quotes else x.curve for x in credits if x)]
-            if all(curve.last_day >= maturity + PAYMENT_SLACK for curve in curves):
+            if quotes.last_day >= maturity + PAYMENT_SLACK:
                 self._snapshots[maturity] = market
         return market
 

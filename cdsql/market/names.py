@@ -51,6 +51,10 @@ class Names:
         vars(twin).update({"_adjustment": None, "_curve": None} | fields)
         return twin
 
+    @property
+    def last_day(self) -> float:
+        return min(self.rates.curve.last_day, *(credit.last_day for _, credit in self.credits))
+
     def unadjusted(self) -> Curve:
         return Curve.side_by_side([credit.curve for _, credit in self.credits])
 

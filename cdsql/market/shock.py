@@ -30,7 +30,8 @@ class Move(NamedTuple):
 
     @property
     def is_still(self) -> bool:
-        return not is_many(self.shift) and not is_many(self.factor) and self.shift == 0 and self.factor == 1
+        shift, factor, _ = self
+        return self is STILL or (not is_many(shift) and not is_many(factor) and shift == 0 and factor == 1)
 
     @property
     def key(self) -> Hashable:

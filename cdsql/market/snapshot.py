@@ -41,6 +41,14 @@ class Quotes(NamedTuple):
     recovery_model: tuple[Floats, Floats] | None = None  # mean and width
     default: Event | None = None  # of a single name
 
+    @property
+    def last_day(self) -> float:
+        """The last day that all the curves cover."""
+        last = self.rates.curve.last_day
+        if self.credit:
+            last = min(last, self.credit.last_day)
+        return min(last, self.basket.last_day) if self.basket else last
+
 
 class Conventions(NamedTuple):
     """How the quotes are to be read."""

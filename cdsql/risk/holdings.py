@@ -65,9 +65,11 @@ class Holdings:
         values = np.zeros(len(self.ids))
         failures: dict[int, str] = {}
         for block in self.blocks():
-            found = outcome_of(block)
-            values[block.positions] = found.values * block.notionals + 0.0 if scaled else found.values
-            failures |= {int(block.positions[i]): cause for i, cause in found.failures.items()}
+            found, failed = outcome_of(block)
+            values[block.positions] = found * block.notionals if scaled else found
+            if failed:
+                failures |= {int(block.positions[i]): cause for i, cause in failed.items()}
+        values += 0.0  # no minus zero
         return Outcome(values, failures)
 
     def figures(

@@ -68,7 +68,7 @@ class Contract(ABC, Generic[S]):
         if found is None:
             if market.moves is AS_QUOTED:
                 self.check(market)
-            found = market.memo.of(self, self.cut, market)
+            found = market.memo.keep(self, self.cut(market))
         return found
 
     def check(self, market: Market) -> None:

@@ -57,6 +57,8 @@ class Struck(Enum):
     TODAY = auto()  # as a trade of today's does: any default that awaits its auction, and any that a shock supposes
     AS_QUOTED = auto()  # only the defaults that the index's own quote includes
 
+    __hash__ = object.__hash__  # as for QuoteKind
+
 
 @dataclass(frozen=True)
 class IndexContract(OnReference[IndexSlice], OptionContract[IndexSlice]):

@@ -1,5 +1,6 @@
 """A desk's day: options on surfaces and single names on curves, repriced, with every Greek, and under a VaR."""
 
+import os
 import subprocess
 import sys
 import time
@@ -12,12 +13,13 @@ import QuantLib as ql
 import cdsql
 from tests.benchmarks import baselines
 from tests.benchmarks.market import EXPIRIES, MATURITY, TENORS, Market, wiggle
-from tests.benchmarks.timing import after, row, seconds, tenfold
+from tests.benchmarks.timing import after, once, row, seconds, tenfold
 
 MONEYNESS = np.linspace(0.9, 2.0, 12)
 SMILE = 0.32 + 0.56 * np.tanh(1.2 * (MONEYNESS - 0.9))
 VALUATIONS = 14  # behind a full set of Greeks
 PV, SPREAD = cdsql.LognormalPvIndexOptionEngine, cdsql.LognormalSpreadIndexOptionEngine
+KEEP_MEMORY = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
 processor_seconds = partial(seconds, repeats=3, clock=time.process_time)
 
 
@@ -137,22 +139,21 @@ def scaling(market):
 
 
 def largest(market):
+    import dask
     from distributed import Client
 
     run = partial(cdsql.run_scenarios, on_surfaces(market, PV, 20_000), var_moves(5000))
-    cluster = Client(n_workers=2, threads_per_worker=1, dashboard_address=None)
-    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(2) as two, cluster as dask:
-        serial, *others = seconds(*(partial(run, executor=each) for each in (one, two, dask)), repeats=1)
-    for title, taken in zip(("two threads", "two Dask workers"), others):
-        speed = f"{serial / taken:.2f} × faster"
-        row(
-            f"20,000 options by 5,000 scenarios, {title}",
-            f"{taken:.1f} s",
-            f"one thread {serial:.1f} s",
-            speed,
-            "",
-            True,
-        )
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(2) as two:
+        serial, threaded = (once(partial(run, executor=each)) for each in (one, two))
+    times = {"two threads": threaded}
+    for title, settings in (("two Dask workers", {}), ("two Dask workers that keep their memory", KEEP_MEMORY)):
+        os.environ.pop("MALLOC_TRIM_THRESHOLD_", None)  # Dask leaves it set for its next workers
+        with dask.config.set(settings), Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
+            cdsql.run_scenarios(on_surfaces(market, PV, 2000), var_moves(1000), executor=client)  # they import cdsql
+            times[title] = once(partial(run, executor=client))
+    for title, taken in times.items():
+        job, speed = f"20,000 options by 5,000 scenarios, {title}", f"{serial / taken:.2f} × as fast"
+        row(job, f"{taken:.1f} s", f"one thread {serial:.1f} s", speed, "", True)
     if sys.platform == "linux":
         peak = float(subprocess.check_output([sys.executable, "-m", __name__]))
         row("its peak resident memory", f"{peak:.0f} MB", "", "", "1 GB", peak < 1000)

@@ -18,6 +18,12 @@ def seconds(*jobs, repeats=7, clock=time.perf_counter):
     return [median(taken[1:]) for taken in times]
 
 
+def once(job):
+    start = time.perf_counter()
+    job()
+    return time.perf_counter() - start
+
+
 def peak_bytes(job):
     tracemalloc.start()
     job()

@@ -12,7 +12,7 @@ import numpy as np
 from cdsql.errors import InputError
 from cdsql.formulas.isda.curve import Curve
 from cdsql.formulas.isda.legs import HAZARD_BASIS, Legs
-from cdsql.formulas.numerics.arrays import Array, Floats, first_where, trailing
+from cdsql.formulas.numerics.arrays import Array, Floats, first_where, product, trailing
 from cdsql.formulas.numerics.roots import solve_increasing
 
 _MAX_HAZARD_RATE = 200.0
@@ -126,8 +126,10 @@ def _newton(pillars: Pillars, exposures: _Exposures, known: Floats, no_hazard: A
         default_leg, annuity, alive, default = legs.flows(known - hazards @ exposures.years)
         values = loss * default_leg - coupons * annuity - pillars.upfronts
         square = (*values.shape, values.shape[-1])
-        slopes = trailing(loss) * (alive @ exposures.during - default @ exposures.before).reshape(square)
-        slopes += trailing(coupons) * ((alive * spans) @ exposures.before).reshape(square)
+        slopes = trailing(loss) * (product(alive, exposures.during) - product(default, exposures.before)).reshape(
+            square
+        )
+        slopes += trailing(coupons) * product(alive * spans, exposures.before).reshape(square)
         if not np.einsum("...ii->...i", slopes).min() > 1e-9:
             return None
         hazards = hazards - np.clip(_newton_step(slopes, values), -1.0, 1.0)

@@ -41,7 +41,8 @@ class Quoting(ABC):
     def __init__(self, legs: Legs, coupon: Floats, recovery: Floats) -> None:
         self.legs, self.coupon, self.recovery = legs, coupon, recovery
         self.lowest = -coupon * legs.riskless_pv01
-        self._per_loss, self._upfronts, self._spreads = 1 / (1 - recovery), Memo(16), Memo(16)
+        self._per_loss = 1 / (1 - recovery)
+        self._upfront, self._upfronts, self._spreads = Memo(256), Memo(16), Memo(16)  # of one strike, and of rows
 
     @abstractmethod
     def annuity(self, spread: Floats) -> Floats:
@@ -57,6 +58,8 @@ class Quoting(ABC):
 
     def strike_upfront(self, spread: Floats) -> Floats:
         """Return `upfront`, for strikes, which recur from one market to the next."""
+        if isinstance(spread, float):
+            return self._upfront.of(spread, self.upfront, spread)
         return self._upfronts.along(spread, self.upfront)
 
     def strike_spread(self, upfront: Floats) -> Floats:

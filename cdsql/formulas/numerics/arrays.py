@@ -24,6 +24,7 @@ Floats: TypeAlias = Any
 # Temporaries of this many elements stay in the processor's cache.
 BLOCK = 12_000
 ALL = slice(None)
+_MOST_PRODUCTS = 250_000  # that BLAS works out on one thread
 
 
 def at_least(x: Floats, floor: Floats) -> Floats:
@@ -94,6 +95,14 @@ def in_blocks(function: Callable[..., Floats], *columns: Floats, size: int = BLO
     for start in range(0, out.size, size):
         out[start : start + size] = function(*(column[start : start + size] for column in flat))
     return out.reshape(shaped[0].shape)[()]
+
+
+def product(left: Array, right: Array) -> Array:
+    """Multiply by a matrix, in pieces too small to wake BLAS's threads, which spin for longer than they work."""
+    rows = _MOST_PRODUCTS // (right.size + 1) + 1
+    if left.ndim < 2 or left.shape[-2] <= rows:
+        return left @ right
+    return np.concatenate([left[..., i : i + rows, :] @ right for i in range(0, left.shape[-2], rows)], axis=-2)
 
 
 def weighted_sum(function: Callable[[Array], Array], nodes: Array, weights: Array, shape: Shape) -> Floats:

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from cdsql.errors import InputError
-from cdsql.formulas.numerics.arrays import Array, Floats, Shape, leading
+from cdsql.formulas.numerics.arrays import Array, Floats, Shape, leading, product
 
 _SAMPLES = 18  # of the function, in each unit of x
 _PANELS, _ORDER = 16, 7  # of the short polynomials that are read in its place
 _MOST_UNITS = 100
 _NODES = (1 + chebpts1(_SAMPLES)) / 2
-_TO_SERIES = np.linalg.inv(chebvander(chebpts1(_SAMPLES), _SAMPLES - 1))
+_TO_SERIES: Array = np.linalg.inv(chebvander(chebpts1(_SAMPLES), _SAMPLES - 1)).astype(float)
 
 
 def _series_to_panels() -> Array:
@@ -23,6 +23,13 @@ def _series_to_panels() -> Array:
 
 
 _TO_PANELS = _series_to_panels()
+
+
+def _at_nodes(points: Array, values: Array) -> Array:
+    """Carry each column of values from points near the nodes to the nodes, by the barycentric formula."""
+    weights = 1 / (points - points[:, None] + np.eye(_SAMPLES)[..., None]).prod(axis=0)
+    shares = weights / (_NODES[:, None, None] - points + 1e-100)  # the nudge gives the limit at a point on its node
+    return np.einsum("npm,pm->nm", shares, values) / shares.sum(axis=1)
 
 
 class Interpolant:
@@ -71,14 +78,12 @@ class Interpolant:
     def _unit(self, start: int) -> Array:
         sampled = self._function(leading(start + _NODES, self._shape))
         if isinstance(sampled, tuple):
-            points, values = (each.reshape(_SAMPLES, -1).T for each in sampled)
-            matrices = chebvander(2 * (points - start) - 1, _SAMPLES - 1)
-            series = np.linalg.solve(matrices, values[..., None])[..., 0].T
-        else:
-            series = _TO_SERIES @ sampled.reshape(_SAMPLES, -1)
+            points, values = (each.reshape(_SAMPLES, -1) for each in sampled)
+            sampled = _at_nodes(points - start, values)
+        series = product(_TO_SERIES, sampled.reshape(_SAMPLES, -1))
         if not np.isfinite(series).all():
             raise InputError("A table cannot be made of a function whose value is not a finite number.")
-        return (_TO_PANELS @ series).reshape(_ORDER, -1)
+        return product(_TO_PANELS, series).reshape(_ORDER, -1)
 
 
 class SharedSolution:

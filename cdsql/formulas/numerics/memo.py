@@ -28,11 +28,12 @@ class Memo(dict[Hashable, Any]):
 
     def of(self, key: Hashable, make: Callable[..., T], *arguments: object) -> T:
         value: T | None = self.get(key)
-        if value is None:
-            value = make(*arguments)
-            if len(self) >= self.limit:
-                self.clear()
-            self[key] = value
+        return self.keep(key, make(*arguments)) if value is None else value
+
+    def keep(self, key: Hashable, value: T) -> T:
+        if len(self) >= self.limit:
+            self.clear()
+        self[key] = value
         return value
 
     def along(self, strikes: Floats, function: Callable[[Floats], Floats]) -> Floats:

@@ -14,7 +14,7 @@ from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from cdsql.formulas.numerics.arrays import Array, Floats, Mask, Positions, trailing
+from cdsql.formulas.numerics.arrays import Array, Floats, Mask, Positions, product, trailing
 from cdsql.formulas.slices.base import Model, OptionS, Terms
 from cdsql.formulas.volatility.smile import Smile, coordinate, cubic, strike_at
 
@@ -48,9 +48,8 @@ class _Grid:
         self.rules, self.checked = np.hstack([*own, _rules(self.quoted)]), sum(each.shape[1] for each in own)
         low, middle, high = self.rules[:, : self.checked]
         distances = np.abs(np.interp(middle, self.quoted, np.arange(knots.size)) - np.arange(knots.size)[:, None])
-        self.if_negative, self.if_tight = (
-            _IF_NEGATIVE * (distances <= 2),
-            _IF_TIGHT * (distances <= 1) * (high - low == 2),
+        self.lets_through = np.vstack(
+            [_IF_TIGHT * (distances <= 1) * (high - low == 2), _IF_NEGATIVE * (distances <= 2)]
         )
 
     @cached_property
@@ -87,10 +86,16 @@ def butterflies(cash: Array, payers: Array, rules: Positions | None = None) -> A
     """Return what each point's butterfly is worth; at the two ends, the spread that must not be negative."""
     rules = _rules(np.arange(cash.shape[-1])) if rules is None else rules
     low, middle, high = rules
-    start, left = cash.take(low, -1), payers.take(low, -1)
-    reach = cash.take(middle, -1) - start
-    line = (payers.take(high, -1) - left) * (reach / (cash.take(high, -1) - start + 1e-300))
-    return left + line - payers.take(middle, -1) - reach * (middle < low)  # the first spread is of receivers
+    left, (share, reach) = payers.take(low, -1), _share(cash, rules)
+    line = left + (payers.take(high, -1) - left) * share
+    return line - payers.take(middle, -1) - reach * (middle < low)  # the first spread is of receivers
+
+
+def _share(cash: Array, rules: Positions) -> tuple[Array, Array]:
+    """Return how far each butterfly's middle lies from its lower strike: as a share of its width, and in cash."""
+    start = cash.take(rules[0], -1)
+    reach = cash.take(rules[1], -1) - start
+    return reach / (cash.take(rules[2], -1) - start + (rules[0] == rules[2]) + 1e-300), reach
 
 
 def repaired(smile: Smile, slice: OptionS, model: Model[OptionS], drift: Floats) -> Callable[[Floats], Floats]:
@@ -107,7 +112,7 @@ def repaired(smile: Smile, slice: OptionS, model: Model[OptionS], drift: Floats)
     worth = butterflies(cash, time_values + np.maximum(gains, 0.0), grid.rules)
     margins, flies = worth[..., : grid.checked], worth[..., grid.checked :]
     tight = np.minimum(_TIGHT_SHARE * time_values.take(grid.quoted, -1), _TIGHT)
-    let_through = np.maximum(tight - flies, 0.0) @ grid.if_tight - np.minimum(flies, 0.0) @ grid.if_negative
+    let_through = product(np.maximum(np.concatenate([tight - flies, -flies], axis=-1), 0.0), grid.lets_through)
     margins = margins + let_through
     if margins.min() >= -_MATTERS:
         return plain
@@ -116,7 +121,7 @@ def repaired(smile: Smile, slice: OptionS, model: Model[OptionS], drift: Floats)
     bends = np.zeros(columns[0].shape)
     for market in map(tuple, np.argwhere(margins.min(axis=-1) < -_MATTERS)):
         bends[market] = _least_bend(grid, let_through[market] + _MATTERS, *(column[market] for column in columns))
-    return partial(_read, smile, drift, partial(_bend_at, grid, bends, bends @ grid.derivatives[0].T))
+    return partial(_read, smile, drift, partial(_bend_at, grid, bends, product(bends, grid.derivatives[0].T)))
 
 
 def _read(smile: Smile, drift: Floats, bend: Callable[[Floats], Floats] | None, strike: Floats) -> Floats:
@@ -140,15 +145,18 @@ def _least_bend(grid: _Grid, let_through: Array, gains: Array, middle: Array, lo
     down, up = (np.log((x + 1e-30) / (middle + 1e-30)) for x in (low, high))
     tail = np.clip(-(up + down) / (2 * np.cosh(2 * _PROBE) - 2), 0.0, 50.0)
     power = (up + tail * np.expm1(-2 * _PROBE)) / _PROBE
-    units = np.vstack([np.eye(gains.size), 0 * gains, np.maximum(gains, 0.0)])
-    margins = butterflies(-gains, units, grid.rules[:, : grid.checked]) / _COSTLY
-    flies, fixed = (margins[:-2] - margins[-2]).T, margins[-1] + let_through / _COSTLY
+    rules, cash = grid.rules[:, : grid.checked], -gains
+    share, lower, centre, upper = _share(cash, rules)[0], *rules
+    fixed = (butterflies(cash, np.maximum(gains, 0.0), rules) + let_through) / _COSTLY
+    flies, each = np.zeros((grid.checked, gains.size)), np.arange(grid.checked)
+    flies[each, upper], flies[each, centre] = share / _COSTLY, -1 / _COSTLY
+    flies[each, lower] += (1 - share) / _COSTLY
     watched = np.zeros(fixed.size, dtype=bool)
     weights, reach = np.zeros(grid.bends.shape[1]), _MOST_STEP
     for count in range(_MOST_STEPS):
         bend = grid.bends @ weights
         time_values = middle * np.exp(power * bend - tail * np.expm1(-2 * bend))
-        slopes = flies * (time_values * (power + 2 * tail * np.exp(-2 * bend))) @ grid.bends
+        slopes = product(flies * (time_values * (power + 2 * tail * np.exp(-2 * bend))), grid.bends)
         step = _least_weights(slopes, slopes @ weights - flies @ time_values - fixed, watched) - weights
         size = np.abs(grid.bends @ step).max()
         weights = weights + step * min(1.0, reach / (size + 1e-300))
