@@ -34,8 +34,7 @@ def swap_pv01(zero_rate: Floats, swap_rate: Floats, years: Floats) -> Floats:
     if not everywhere(odd ^ True):
         raise InputError(
             f"zero_rate={first_where(odd, zero):g} and swap_rate={first_where(odd, swap):g} are too far apart to be of "
-            "one "
-            "curve, or too near zero for their ratio to mean anything: use a curve there, as in StandardCds.upfront."
+            "one curve, or too near zero for their ratio to mean anything: use a curve there, as StandardCds does."
         )
     return _plain(ratio * time * mean_decay(zero * time))
 

@@ -106,10 +106,6 @@ class Periods(NamedTuple):
         require_cover("credit", survival, self.maturity)
         return self.legs(trade_day, discount, survival.days).on_curve(survival)
 
-    def covers(self, day: int) -> bool:
-        """Say whether a default on this day is protected."""
-        return (self.start or 0) <= day <= self.maturity
-
 
 def periods_of(maturity: Date, currency: object, start: Date | None, schedule: ql.Schedule | None) -> Periods:
     """Check a contract's dates. As on a standard contract, the last period of a `schedule` includes its last day."""

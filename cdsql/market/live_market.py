@@ -56,12 +56,12 @@ class Inputs(NamedTuple):
     basket: LiveBasket | None = None
     forwards: LiveForwards | None = None
     recovery: Live | None = None
-    recovery_model: tuple[float, float] | None = None
+    recovery_model: tuple[Live, float] | None = None
     default: Event | None = None
 
     def on(self, day: int, maturity: int, rolled: bool = False) -> Quotes:
         """Read the quotes for `day`, with curves that reach the last payment of a contract with this maturity."""
-        rates, credit, level, basket, forwards, recovery, *_ = self
+        rates, credit, level, basket, forwards, recovery, law, default = self
         horizon, curve_on = maturity + PAYMENT_SLACK, LiveCurve.rolled if rolled else LiveCurve.on
         return Quotes(
             curve_on(rates, day, horizon),
@@ -70,8 +70,8 @@ class Inputs(NamedTuple):
             basket.on(day, horizon) if basket else None,
             forwards.read() if forwards else None,
             None if recovery is None else read(recovery),
-            self.recovery_model,
-            self.default,
+            law and (read(law[0]), law[1]),
+            default,
         )
 
 
@@ -81,6 +81,7 @@ class LiveMarket(Source):
         self._snapshots: dict[int, Market] = {}
         forwards = inputs.forwards
         levels = [level.quote for level in (inputs.level, forwards and forwards.reference) if level]
+        self.follow(*inputs.recovery_model or ())
         self.follow(today, *inputs, *levels, *(quote for _, quote in (forwards.quotes if forwards else ())))
 
     @staticmethod

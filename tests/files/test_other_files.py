@@ -1,6 +1,7 @@
 import csv
 import datetime
 import json
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -106,3 +107,15 @@ def test_input_is_never_overwritten_even_through_a_link(write, tmp_path):
     with pytest.raises(cdsql.FileError, match="one of the inputs"):
         write_table(TABLE, tmp_path / "link.csv", inputs=[source])
     assert source.read_text() == TRADES
+
+
+def test_bumping_a_names_recovery_equals_writing_it_in_the_file(tmp_path):
+    example = Path("examples/book").resolve()
+    market = cdsql.files.read_market(example / "market.toml")
+    book = cdsql.files.read_trades(example / "trades.csv", market)
+    before = book.values()
+    market.quotes["name.ACME.recovery"].setValue(0.35)
+    (tmp_path / "m.toml").write_text((example / "market.toml").read_text().replace("recovery = 25", "recovery = 35"))
+    written = cdsql.files.read_trades(example / "trades.csv", cdsql.files.read_market(tmp_path / "m.toml")).values()
+    assert book.values() == pytest.approx(written, abs=1e-6)
+    assert (abs(written - before) > 100).sum() == 4

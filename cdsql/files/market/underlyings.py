@@ -13,6 +13,7 @@ from cdsql.conventions.dates import Date
 from cdsql.conventions.default import Default
 from cdsql.conventions.reference import Level, QuoteKind
 from cdsql.conventions.rpv01 import FlatRpv01, IsdaRpv01, PadeRpv01, Rpv01
+from cdsql.conventions.units import RECOVERY
 from cdsql.engines.index import IndexOptionEngine
 from cdsql.engines.lognormal_index import (
     LognormalPriceIndexOptionEngine,
@@ -32,9 +33,11 @@ from cdsql.formulas.slices.index import price_of_upfront, upfront_of_price
 from cdsql.market.basket import IndexBasket
 from cdsql.market.cds import CreditIndex, StandardCds
 from cdsql.market.credit_curve import DefaultCurve
-from cdsql.market.live_market import LiveLevel
+from cdsql.market.live import number
+from cdsql.market.live_market import LiveLevel, LiveMarket
 from cdsql.market.rates import YieldCurve
 from cdsql.market.recovery import VasicekRecovery
+from cdsql.valuation.engine import E, pricer_of, with_inputs
 from cdsql.valuation.volatility import Volatility
 
 _ON_INDEX = LognormalPvIndexOptionEngine, LognormalSpreadIndexOptionEngine, LognormalPriceIndexOptionEngine
@@ -144,13 +147,15 @@ class NameMarket(Underlying):
     width: float | None
     default: Default | None
 
-    def _law(self) -> VasicekRecovery:
-        return VasicekRecovery(self.recovery.value(), self.width or 0.0)
+    def _with_live_law(self, engine: E) -> E:
+        """Make the mean of the law follow the name's recovery, which can be bumped."""
+        live, law = pricer_of(engine).market, (number("recovery", self.recovery, RECOVERY), self.width or 0.0)
+        return with_inputs(engine, market=LiveMarket.of(live.inputs._replace(recovery_model=law), live.conventions))
 
     def option_engine(self, vol: Volatility | None = None) -> CdsOptionEngine:
         """Return the engine for options on this name, at `vol` or else the file's."""
-        market = self.credit_curve, self.recovery, self.rates, self._vol(vol)
-        return self.model(*market, recovery_model=None if self.width is None else self._law(), default=self.default)
+        engine = self.model(self.credit_curve, self.recovery, self.rates, self._vol(vol), default=self.default)
+        return engine if self.width is None else self._with_live_law(engine)
 
     def cds_engine(self) -> StandardCdsEngine:
         """Return the engine for a CDS on this name."""
@@ -159,7 +164,8 @@ class NameMarket(Underlying):
     def recovery_engine(self, needs_width: bool = True) -> VasicekRecoveryEngine:
         if needs_width and self.width is None:
             raise InputError(f"A recovery option needs the recovery_width of {self.name} in the market file.")
-        return VasicekRecoveryEngine(self.credit_curve, self._law(), self.rates, default=self.default)
+        law = VasicekRecovery(self.recovery.value(), self.width or 0.0)
+        return self._with_live_law(VasicekRecoveryEngine(self.credit_curve, law, self.rates, default=self.default))
 
     def cds(self, maturity: Date, coupon: float | None = None, **dates: Date | ql.Schedule) -> StandardCds:
         """Return the name's standard contract, on its own coupon unless another is given."""

@@ -119,8 +119,7 @@ def _is_direction(table: Table, other: str, distinct: set[str]) -> bool:
     if is_signs or (2 * len(known) > len(distinct) and (any(len(word) > 1 for word in known) or "s" in known)):
         raise FileError(
             f"{table.path}, row {table.header_row}: the column {other!r} holds {' and '.join(sorted(known or signs))}, "
-            "but its "
-            f"heading is not known. Rename it side, or say --heading '{other}=side' or '{other}=tag'."
+            f"but its heading is not known. Rename it side, or say --heading '{other}=side' or '{other}=tag'."
         )
     return False
 

@@ -93,9 +93,8 @@ def signs_and_notionals(table: Table, numbers: Numbers, kinds: Kinds) -> tuple[A
     if twice := [table.rows[i] for i in np.flatnonzero(cds & typed & sold & ~of_protection).tolist()]:
         warn(
             f"{table.path}: a sale reverses a CDS's type, so a receiver that is sold is taken as bought protection, "
-            "and a "
-            f"payer as sold protection, in rows {listing(twice)}. If the side is that of the protection, "
-            "leave out the type."
+            f"and a payer as sold protection, in rows {listing(twice)}. If the side is that of the protection, leave "
+            "out the type."
         )
     if small := [
         table.rows[i]
