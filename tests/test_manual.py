@@ -64,6 +64,13 @@ def test_files_shown_in_the_manual_are_priced(tmp_path):
     assert long > 0 > short
 
 
+def test_run_shown_in_the_manual_is_imported(run):
+    Path("run.txt").write_text(dict(blocks(ROOT / "docs" / "importing.md"))["run"], encoding="utf-8")
+    code, quotes, _ = run("import", "run.txt")
+    assert code == 0
+    assert "2026-03-18,55.0,spread,16.3,18.3,22.4,24.4,50.5,53.6" in quotes
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere_and_the_readme_leads_to_the_page(page):
     for target in re.findall(r"\]\(([^)]+)\)", BLOCK.sub("", page.read_text(encoding="utf-8"))):

@@ -87,3 +87,20 @@ def test_names_that_cannot_be_stripped_are_reported_together_with_their_tenors()
 
 def test_table_is_never_overwritten(run):
     assert "one of the inputs" in run("price", "t.csv", "--market", "m.toml", "--output", "names.csv")[2]
+
+
+@pytest.mark.parametrize(
+    ("row", "is_name"),
+    [
+        ("Total;105;920;185;1060", False),
+        ("Total;;;;1060", False),
+        ("Average;35;460;92.5;353", False),
+        ("TOTAL;40;12;25;38", True),
+        ("Total SA;40;;25;38", True),
+        ("Total SA;;;;38", True),
+    ],
+)
+def test_row_of_totals_is_left_out_but_a_company_called_total_is_not(row, is_name):
+    Path("names.csv").write_text(NAMES.replace("\n", "\n;-;-;-;-\n", 1) + row)
+    names = [each.name for each in read_market("m.toml")["ABC"].basket.constituents]
+    assert names == ["ALFA", "BRAVO", "CHARLIE", *[row.partition(";")[0]] * is_name]

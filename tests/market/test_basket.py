@@ -246,3 +246,12 @@ def test_ig36_from_its_names_meets_markits_premiums_as_closely_as_the_flat_curve
     assert len(names) == 125
     assert ours.max() <= flat.max()
     assert ours.mean() <= flat.mean()
+
+
+def test_named_constituent_takes_its_own_recovery_move_and_the_others_the_indexs():
+    def book(**moves):
+        names = [cdsql.Constituent(x, flat_hazard(0.05), 0.4 + moves.get(x, 0.0)) for x in NAMES]
+        return cdsql.Book([on_basket(cdsql.IndexBasket(index_of(), names, flat_rates()), flat_rates())])
+
+    results = cdsql.run_scenarios(book(), [cdsql.Scenario(recovery={"ABC": 0.05, "B": -0.1})])
+    assert results.total() == pytest.approx([book(A=0.05, B=-0.1, C=0.05).NPV() - book().NPV()], abs=1e-12)

@@ -162,6 +162,26 @@ def test_anchored_history_moves_the_engines_own_surface_and_starts_on_the_trade_
     assert frame.value["old"].iloc[0] == pytest.approx(option(0.0052, 1.1, 0.027).NPV())
 
 
+def test_anchored_history_scales_a_flat_vol_and_gives_a_later_trade_no_earlier_pnl():
+    def option(spread, vol):
+        return index_option(PV(flat_rates(), vol, spread=spread))
+
+    days = TODAY - 7, TODAY - 3, TODAY
+    book = cdsql.Book({"old": option(0.005, 0.4), "new": option(0.005, 0.4)}, {"trade_date": {"new": days[1]}})
+    series = {"spreads": (0.0052, 0.0047, 0.005), "vols": (0.55, 0.45, 0.5)}
+    run = cdsql.history(book, **{k: {IG.name: dict(zip(days, x))} for k, x in series.items()}, anchored=True)
+    frame = pd.DataFrame(run.columns()).set_index("id")
+    assert list(frame.pnl["new"]) == [0, frame.pnl["old"].iloc[-1]]
+    set_date(days[0])
+    assert frame.value["old"].iloc[0] == pytest.approx(option(0.0052, 0.44).NPV())
+
+
+def test_history_counts_a_coupon_in_the_pnl():
+    position = priced(cdsql.CdsPosition("receiver", IG, 1e6), cdsql.StandardCdsEngine(flat_rates(0.0), spread=0.01))
+    run = cdsql.history(position, spreads=dict.fromkeys((TODAY - 5, TODAY + 5), 0.01))
+    assert (run.cash[1], run.pnl[1]) == pytest.approx((1e4 * 91 / 360, 1e4 * 10 / 360))
+
+
 def test_moves_by_tenor_are_the_same_moves_of_the_quotes():
     def book(short=0.0, long=0.0, near=0.0, far=0.0):
         rates = cdsql.ois_curve("USD", {"1Y": 0.03 + short, "3Y": 0.035 + (short + long) / 2, "5Y": 0.04 + long})

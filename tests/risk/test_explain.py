@@ -119,6 +119,17 @@ def test_new_resized_and_removed_trades():
     assert parts["cash"] == {"kept": 0, "new": 80_000, "gone": 0}
 
 
+def test_premium_of_a_trade_that_is_booked_late_was_paid_before_the_period():
+    head = "id,underlying,type,expiry,strike,notional,premium,trade_date\nA,IG45,payer,2026-03-18,55,1e8,,\n"
+    late = "late,IG45,payer,2026-03-18,60,1e8,90000,2025-12-01\n"
+    assert explained(day(date="2025-12-19", trades=head), day(trades=head + late))["cash"] == {"A": 0, "late": 0}
+
+
+def test_greeks_predict_the_carry_of_several_days():
+    one, four = (explained(day(), day(date=date)) for date in ("2025-12-23", "2025-12-26"))
+    assert four["predicted_pnl"] == pytest.approx({trade: 4 * pnl for trade, pnl in one["pnl"].items()}, abs=1e-5)
+
+
 def test_dealers_forward_that_is_requoted_at_a_new_reference_is_part_of_the_spread():
     def market(spread, forward):
         return "spread = 50.5", f"spread = {spread}\nforward_spread = {{ 2026-03-18 = {forward} }}"

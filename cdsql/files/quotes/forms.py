@@ -117,7 +117,7 @@ def _split_pairs(table: Table, mid: str, bid: str, ask: str) -> None:
     pairs = {
         i: match
         for i, cell in enumerate(table.cells.get(mid, ()))
-        if cell.strip().casefold() != "n/a" and (match := _PAIR.fullmatch(cell))
+        if cell.strip().casefold() != "n/a" and not cell.startswith("#") and (match := _PAIR.fullmatch(cell))
     }
     for name in (bid, ask) if pairs else ():
         if name not in table.cells:

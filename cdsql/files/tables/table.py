@@ -13,6 +13,7 @@ import numpy as np
 from cdsql.errors import FileError, warn
 from cdsql.files.tables import text
 from cdsql.files.tables.dialect import Dialect
+from cdsql.files.tables.footers import totals_and_footers
 from cdsql.files.tables.header import IGNORE, TAG, Header, Heading, Layout, heading_of, headings, unit_of
 from cdsql.files.tables.sources import Source, load, rows_of
 from cdsql.files.tables.spellings import BLANKS, hint, listing, nearest, squeeze
@@ -21,8 +22,6 @@ from cdsql.formulas.numerics.arrays import Labels, Mask, Positions
 from cdsql.formulas.numerics.groups import factorise
 
 _CHUNK = 2_000
-_TOTAL = re.compile(r"(?:grand|sub)?[ -]?(?:totals?|sum)\b.{0,40}|.{1,40}\b(?:sub)?totals?:?", re.IGNORECASE)
-_FIGURE = re.compile(r"[-+(]?[\d.,' ]+[a-z%]{0,3}\)?", re.IGNORECASE)
 
 
 class Table:
@@ -70,12 +69,14 @@ class Table:
         return self.layout.mapped.get(squeeze(heading.text)) or self.layout.mapped.get(heading.stem)
 
     def _take_units(self, row: Sequence[str], header: Header) -> bool:
-        """Read a row that holds nothing but units as part of the header, and say whether it was one."""
+        """Read a row that holds nothing but units and dashes as part of the header, and say whether it was one."""
         cells = {
             i: cell.strip()
             for i, cell in enumerate(row[: len(header.cells)])
-            if cell.strip() and cell != header.cells[i]
+            if cell.strip("-–— ") and cell != header.cells[i]
         }
+        if not cells and row is not header.above:
+            return True
         units = {i: found for i, cell in cells.items() if (found := unit_of(cell)) and any(found)}
         by_position = {heading.position: name for name, heading in self.headings.items()}
         if not units or len(units) < sum(not re.search("yy|^units?$|^date$", x, re.IGNORECASE) for x in cells.values()):
@@ -110,35 +111,9 @@ class Table:
                 self.cells[name] += columns[heading.position]
 
     def _drop_totals_and_footers(self) -> None:
-        """Leave out, with a note, a labelled total, a last row of figures alone, and the remarks below the table."""
-
-        def filled(i: int) -> list[str]:
-            return [column[i].strip() for column in self.cells.values() if column[i].strip()]
-
-        def is_total(i: int) -> bool:
-            words = [cell for cell in filled(i) if not _FIGURE.fullmatch(cell)]
-            return any(map(_TOTAL.fullmatch, words)) and len(words) <= 2 and len(filled(i)) < len(self.cells)
-
-        def is_footer(i: int) -> bool:
-            cells = filled(i)
-            return (
-                0 < len(cells) < min(3, len(self.cells))
-                and not _FIGURE.fullmatch(cells[0])
-                and bool(re.search(r"[ :*]", cells[0]))
-            )
-
-        end, keys = len(self), self.cells.get(self.layout.key, [])
-        while end > 1 and is_footer(end - 1):
-            end -= 1
-        if keys and end > 2 and not keys[end - 1].strip() and all(map(_FIGURE.fullmatch, filled(end - 1))):
-            end -= 1
-        doubtful = re.search("(?i)total|sum", " ".join(set(keys)))
-        suspects = range(end) if doubtful or end < 200 else [i for i, key in enumerate(keys[:end]) if not key]
-        if dropped := {*filter(is_total, suspects), *range(end, len(self))}:
-            warn(
-                f"{self.path}: left out as totals or remarks: "
-                f"row{'s' * (len(dropped) > 1)} {listing(self.rows[i] for i in sorted(dropped))}."
-            )
+        if dropped := totals_and_footers(self.cells, self.layout.key):
+            listed = listing(self.rows[i] for i in sorted(dropped))
+            warn(f"{self.path}: left out as totals or remarks: row{'s' * (len(dropped) > 1)} {listed}.")
             self.keep([i for i in range(len(self)) if i not in dropped])
 
     def _check_cells(self, is_workbook: bool) -> None:
