@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import io
+import re
 import sys
 from collections.abc import Callable, Mapping
 from functools import cached_property
@@ -10,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from cdsql.cli.progress import Progress
-from cdsql.conventions.display import Columns, text_table
+from cdsql.conventions.display import Columns, printable, text_table
 from cdsql.errors import BookError, FileError, InputError, warn
 from cdsql.files import output
 from cdsql.files.history import Levels, read_history
@@ -141,6 +143,9 @@ class Job:
         elif self.options.output:
             with output.replacing(self.options.output, self.inputs) as file:
                 output.write_tables(tables, self._format, file)
+        elif sys.stdout.isatty():  # a pipe gets the text as it is, but a terminal would obey its control characters
+            output.write_tables(tables, self._format, written := io.BytesIO())
+            self.emit_text("\n".join(map(printable, re.split("\r?\n", written.getvalue().decode().rstrip("\r\n")))))
         else:
             self.progress.end()
             sys.stdout.flush()

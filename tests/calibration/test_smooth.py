@@ -105,3 +105,27 @@ def test_stripped_engine_follows_a_live_index_as_a_scenario_does():
     run = cdsql.history(option, spreads={TODAY: 0.007})
     spread.setValue(0.007)
     assert [option.NPV(), run.value[0]] == pytest.approx([moved, moved], rel=1e-10)
+
+
+def test_misprint_after_a_default_leaves_the_forward_and_is_reported_at_its_own_size():
+    index, engine = with_defaults(HY, cdsql.Default(TODAY - 30, 0.2, weight=0.1)), PV(flat_rates(), 0.4, price=107.0)
+    quotes = []
+    for strike, slip in {104.0: 0.0, 105.0: 0.002, 106.0: 0.0}.items():
+        payer, receiver = (index_option(engine, side, strike, index=HY).NPV() for side in ("payer", "receiver"))
+        quotes.append(cdsql.OptionQuote(EXPIRY, strike, payer, receiver + slip))
+    strip = cdsql.strip_volatility(engine, index, quotes, strike_type="price")
+    assert [*strip.forwards.values()] == pytest.approx([index_option(engine, strike=105.0, index=HY).forwardPrice()])
+    assert [each.size for each in strip.violations if each.rule == "parity"] == pytest.approx([0.002])
+
+
+@pytest.mark.parametrize(("variance_vol", "breaks"), [(0.45, True), (0.55, False)])
+def test_calendar_order_is_checked_at_fixed_moneyness(variance_vol, breaks):
+    """The later forward is a fifth higher, so its strike of 72 stands where 60 does, at a vol of 50%."""
+    later, market = EXPIRY + 86, {"spread": 0.005, "forward_spread": {EXPIRY: 0.005, EXPIRY + 86: 0.006}}
+    vols = {(EXPIRY, 0.005): 0.4, (EXPIRY, 0.006): 0.5, (EXPIRY, 0.008): 0.68, (later, 0.0072): variance_vol / 2**0.5}
+    quotes = [
+        cdsql.OptionQuote(day, k, index_option(PV(flat_rates(), vol, **market), strike=k, expiry=day).NPV())
+        for (day, k), vol in vols.items()
+    ]
+    violations = cdsql.strip_volatility(PV(flat_rates(), 0.0, **market), IG, quotes).violations
+    assert [each.rule for each in violations] == ["calendar"] * breaks

@@ -108,3 +108,11 @@ def test_slow_command_shows_its_stage_and_how_far_it_is(monkeypatch, capsys):
                 break
             time.sleep(0.01)
     assert err.startswith("cdsql: running scenarios 25%, after")
+
+
+def test_csv_keeps_control_characters_for_a_pipe_but_shows_them_on_a_terminal(run, monkeypatch):
+    Path("t.csv").write_text(HEADER + "\x1b[31mred" + ROW)
+    arguments = "price", *BOOK, "--format", "csv"
+    assert "\n\x1b[31mred,IG45" in run(*arguments)[1]
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    assert "\n\\x1b[31mred,IG45" in run(*arguments)[1]

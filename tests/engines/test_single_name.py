@@ -232,3 +232,11 @@ def test_recovery_paid_at_its_auction_is_cash_and_not_a_loss_of_value():
     lock = priced(cdsql.RecoveryLock(0.3, MATURITY, pay_at="default"), engine)
     run = cdsql.history(lock, spreads={TODAY: 0.03, TODAY + 2: 0.03})
     assert (run.value[1], run.cash[1], run.default_pnl[1]) == pytest.approx((0, -0.2, -0.05))
+
+
+def test_standard_strike_converts_at_the_quote_recovery():
+    rates = flat_rates()
+    engine = SPREAD(flat_hazard(0.05), 0.1, rates, 0.5)
+    upfront = cdsql.StandardCds(MATURITY, 0.01, recovery=0.4).upfront(0.06, rates, EXPIRY)
+    results = option(engine, strike=0.06, coupon=0.01, quote_recovery=0.4).results()
+    assert results.strike_upfront == pytest.approx(upfront * rates.discount(EXPIRY + 5) / rates.discount(EXPIRY))

@@ -121,3 +121,9 @@ def test_cash_flows_with_the_default_leg_add_up_to_the_value(market):
     flows = trade.cashflows()
     assert flows["value"].sum() + flows["default_leg"].sum() == pytest.approx(trade.NPV(), abs=1e-3)
     assert flows["value"] == pytest.approx(flows["amount"] * flows["survival"] * flows["discount"], rel=0.02)
+
+
+def test_default_before_a_swap_starts_only_cancels_it():
+    swap = position(cdsql.StandardCds(MATURITY, 0.01, start=EXPIRY), flat_rates(), flat_hazard(0.05))
+    assert swap.NPV() > 0.05
+    assert swap.jumpToDefault() == pytest.approx(-swap.NPV())

@@ -6,7 +6,7 @@ import QuantLib as ql
 import cdsql
 from tests.benchmarks.market import Market
 from tests.instruments.test_framework import CountingEngine
-from tests.markets import EXPIRY, HY, IG, PV, SPREAD, TODAY, flat_rates, index_option, priced, set_date
+from tests.markets import EXPIRY, HY, IG, PV, SPREAD, TODAY, flat_hazard, flat_rates, index_option, priced, set_date
 from tests.valuation.test_greeks import TRADES, Desk
 
 METHODS = {
@@ -129,3 +129,29 @@ def test_value_that_no_vol_gives_is_reported_for_that_trade_alone():
     with pytest.raises(cdsql.BookError, match="attainable range") as caught:
         book.impliedVolatilities([book.values()[0], 0.5])
     assert list(caught.value.failures) == ["b"]
+
+
+def test_trades_that_differ_only_in_vol_do_not_share_a_value():
+    vols, engine = [0.3, 0.5, 0.3, 0.7], PV(flat_rates(), 0.4, spread=0.005)
+    terms = {"type": "payer", "index": IG, "expiry": EXPIRY, "strike": 0.0055}
+    book = cdsql.Book.fromColumns(cdsql.IndexOption, engine, vol=vols, **terms)
+    assert book.values() == pytest.approx([index_option(PV(flat_rates(), vol, spread=0.005)).NPV() for vol in vols])
+
+
+def test_names_side_by_side_keep_their_own_laws_of_recovery():
+    rates, trades = flat_rates(), []
+    for name, law in {"A": (0.2, 0.3), "B": (0.5, 0.8)}.items():
+        engine = cdsql.VasicekRecoveryEngine(flat_hazard(0.05), cdsql.VasicekRecovery(*law), rates)
+        trades.append(priced(cdsql.RecoveryOption(cdsql.Put, 0.3, EXPIRY, name=name), engine))
+    assert cdsql.Book(trades).values() == pytest.approx([trade.NPV() for trade in trades])
+
+
+def test_hedge_of_positions_in_one_name_is_in_the_longest():
+    engine = cdsql.StandardCdsEngine(flat_rates(), credit_curve=flat_hazard(0.02))
+    short, long = (
+        priced(cdsql.CdsPosition("payer", cdsql.StandardCds(maturity, 0.01, name="A"), 1e6), engine)
+        for maturity in ("2027-12-20", "2030-12-20")
+    )
+    hedges = cdsql.Book([short, long]).hedges()
+    assert hedges["maturity"] == [long.maturity.to_date()]
+    assert hedges["notional"] == pytest.approx([-1e6 * (1 + short.cs01() / long.cs01())], rel=1e-3)
