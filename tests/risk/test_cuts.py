@@ -167,7 +167,7 @@ def test_anchored_history_scales_a_flat_vol_and_gives_a_later_trade_no_earlier_p
         return index_option(PV(flat_rates(), vol, spread=spread))
 
     days = TODAY - 7, TODAY - 3, TODAY
-    book = cdsql.Book({"old": option(0.005, 0.4), "new": option(0.005, 0.4)}, {"trade_date": {"new": days[1]}})
+    book = cdsql.Book(dict.fromkeys(("old", "new"), option(0.005, 0.4)), {"trade_date": {"new": days[1]}})
     series = {"spreads": (0.0052, 0.0047, 0.005), "vols": (0.55, 0.45, 0.5)}
     run = cdsql.history(book, **{k: {IG.name: dict(zip(days, x))} for k, x in series.items()}, anchored=True)
     frame = pd.DataFrame(run.columns()).set_index("id")
