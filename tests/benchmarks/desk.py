@@ -20,7 +20,7 @@ SMILE = 0.32 + 0.56 * np.tanh(1.2 * (MONEYNESS - 0.9))
 VALUATIONS = 14  # behind a full set of Greeks
 PV, SPREAD = cdsql.LognormalPvIndexOptionEngine, cdsql.LognormalSpreadIndexOptionEngine
 KEEP_MEMORY = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
-processor_seconds = partial(seconds, repeats=3, clock=time.process_time)
+processor_seconds = partial(seconds, repeats=5, clock=time.process_time)
 
 
 def var_moves(count):
@@ -64,6 +64,10 @@ class Names:
         return cdsql.Book(trades)
 
 
+def repeated(job, count):
+    return lambda: [job() for _ in range(count)]
+
+
 def against(unit, title, job, count, target, floor):
     """Show a job's cost for each of `count` things in Q or B, beside the bare formula's."""
     baseline, size = (
@@ -71,8 +75,15 @@ def against(unit, title, job, count, target, floor):
     )
     ours, theirs, bare = processor_seconds(job, baseline, floor)
     ratio, least = (taken / count / (theirs / size) for taken in (ours, bare))
-    shown = f"{unit} = {1e6 * theirs / size:.3g} µs; floor {least:.2g} {unit}"
-    row(title, f"{1e6 * ours / count:.3g} µs", shown, f"{ratio:.2g} {unit}", f"{target:g} {unit}", ratio <= target)
+    shown = f"{unit} = {float(f'{1e6 * theirs / size:.3g}'):g} µs; floor {least:.2g} {unit}"
+    row(
+        title,
+        f"{float(f'{1e6 * ours / count:.3g}'):g} µs",
+        shown,
+        f"{ratio:.2g} {unit}",
+        f"{target:g} {unit}",
+        ratio <= target,
+    )
 
 
 def day(unit, title, book, move, count, scenarios, targets, floor):
@@ -101,7 +112,8 @@ def desk(market):
             floor,
         )
     one, names = Names(market, 1), Names(market, 125)
-    against("B", "one name: strip and value a CDS", after(one.move, one.book()[0].NPV), 1, 2, baselines.bare_legs(1))
+    tick, bare = after(one.move, one.book()[0].NPV), baselines.bare_legs(1)
+    against("B", "one name: strip and value a CDS", repeated(tick, 20), 20, 2, repeated(bare, 20))
     day("B", "125 names", names.book(), names.move, 125, 100, (1, 5, 0.25), baselines.bare_legs)
 
 

@@ -4,18 +4,17 @@ import os
 import time
 import tracemalloc
 from pathlib import Path
-from statistics import median
 
 
 def seconds(*jobs, repeats=7, clock=time.perf_counter):
-    """Return each job's median time. The jobs take turns, so that a busy moment slows them alike."""
+    """Return each job's best time after a first run. The jobs take turns, so that a busy spell slows them alike."""
     times = [[] for _ in jobs]
     for _ in range(repeats + 1):
         for job, taken in zip(jobs, times):
             start = clock()
             job()
             taken.append(clock() - start)
-    return [median(taken[1:]) for taken in times]
+    return [min(taken[1:]) for taken in times]
 
 
 def once(job):
@@ -33,7 +32,9 @@ def peak_bytes(job):
 
 
 def row(job, ours, baseline, ratio, target, met):
-    print(f"| {job} | {ours} | {baseline} | {ratio} | {target} | {'met' if met else 'MISSED'} |", flush=True)
+    print(
+        f"| {job} | {ours} | {baseline} | {ratio} | {target} | {target and ('met' if met else 'MISSED')} |", flush=True
+    )
 
 
 def after(move, job):
