@@ -23,7 +23,7 @@ def against_q(job, function, count, limit):
     ours, q = ours / count, q / 1000
 
     def in_q(ratio):
-        return f"{ratio:.3g} Q" if ratio >= 1 else f"Q / {1 / ratio:.3g}"
+        return f"{ratio:.3g} Q" if ratio > 0.5 else f"Q / {1 / ratio:.3g}"
 
     row(job, f"{1e6 * ours:.3g} µs", f"Q = {1e6 * q:.3g} µs", in_q(ours / q), in_q(limit), ours / q <= limit)
 
