@@ -95,8 +95,9 @@ class IndexContract(OnReference[IndexSlice], OptionContract[IndexSlice]):
         frame = market.discount.memo.of(key, _frame, reference, self.expiry, market)
         earlier, covered = self._split_events(market)
         events = earlier + covered
-        spread = self.survivors_spread(market, frame.spot, events)
-        spot_annuity, basis = frame.spot_discount * frame.spot.annuity(spread), 0.0
+        spot = market, frame, events
+        spread, spot_annuity = self._spot(*spot) if events else market.memo.of(reference, self._spot, *spot)
+        basis = 0.0
         if forwards := market.quotes.forwards:
             basis = self._basis(forwards.origin or market, day)
             if not everywhere(spread * spot_annuity + basis > 0):
@@ -116,6 +117,11 @@ class IndexContract(OnReference[IndexSlice], OptionContract[IndexSlice]):
             carry_annuity=frame.spot_discount * self._carry_annuity(market, frame, spread, events),
             forward_adjustment=basis,
         )
+
+    def _spot(self, market: Market, frame: _Frame, events: Sequence[Event]) -> tuple[Floats, Floats]:
+        """Return the spread and its annuity, which are the same for every expiry."""
+        spread = self.survivors_spread(market, frame.spot, events)
+        return spread, frame.spot_discount * frame.spot.annuity(spread)
 
     def _carry_annuity(self, market: Market, frame: _Frame, spread: Floats, events: Sequence[Event]) -> Floats:
         _, credit, _, basket, *_ = market.quotes

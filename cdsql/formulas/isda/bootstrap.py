@@ -18,6 +18,7 @@ from cdsql.formulas.numerics.roots import solve_increasing
 _MAX_HAZARD_RATE = 200.0
 _MAX_FORWARD_RATE = 2.0
 _NEWTON_STEPS = 25
+_NEARLY_SOLVED = 1e-8  # in value, after which the slopes hardly change
 
 
 class Swaps(NamedTuple):
@@ -122,18 +123,20 @@ def _newton(pillars: Pillars, exposures: _Exposures, known: Floats, no_hazard: A
     mean = protection / legs.riskless_pv01
     forward = np.diff(_from_zero(protection)) / np.diff(_from_zero(legs.riskless_pv01))
     hazards, spans = no_hazard + np.maximum(forward, mean / 2) / loss, legs.grid.spans[:, -1]
+    slopes, worst = None, 0.0
     for _ in range(_NEWTON_STEPS):
         default_leg, annuity, alive, default = legs.flows(known - hazards @ exposures.years)
         values = loss * default_leg - coupons * annuity - pillars.upfronts
-        square = (*values.shape, values.shape[-1])
-        slopes = trailing(loss) * (product(alive, exposures.during) - product(default, exposures.before)).reshape(
-            square
-        )
-        slopes += trailing(coupons) * product(alive * spans, exposures.before).reshape(square)
-        if not np.einsum("...ii->...i", slopes).min() > 1e-9:
-            return None
-        hazards = hazards - np.clip(_newton_step(slopes, values), -1.0, 1.0)
-        if np.abs(values).max() < 1e-12:
+        before, worst = worst, float(np.abs(values).max())
+        if slopes is None or not worst < _NEARLY_SOLVED:
+            square = (*values.shape, values.shape[-1])
+            protected = product(alive, exposures.during) - product(default, exposures.before)
+            slopes = trailing(loss) * protected.reshape(square)
+            slopes += trailing(coupons) * product(alive * spans, exposures.before).reshape(square)
+            if not slopes.diagonal(0, -2, -1).min() > 1e-9:
+                return None
+        hazards = hazards - np.minimum(np.maximum(_newton_step(slopes, values), -1.0), 1.0)
+        if worst < 1e-12 or (worst < 1e-9 and worst * worst < 1e-13 * before):  # the gap shrinks by a steady ratio
             return hazards if (hazards >= no_hazard).all() else None
     return None
 

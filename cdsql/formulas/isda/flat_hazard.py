@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,11 +35,12 @@ class FlatHazard:
         self.limit: Floats = to_start / self.last_annuity
         top = np.log1p(self.limit * legs.term)
         self._scale: Floats = math.ceil(np.max(top)) / top
+        self._near = partial(_near_nodes, legs, self.limit, self._scale, {})
         self.annuity = self.annuity_of(legs)
 
     def annuity_of(self, legs: Legs) -> Callable[[Floats], Floats]:
         """Return the RPV01 of any legs on this contract's flat curve, as a function of its intensity."""
-        sample = partial(_sample, self._legs, legs, self.limit, self._scale)
+        sample = partial(_sample, self._near, self._legs, legs)
         return partial(_read, Interpolant(sample, np.shape(self.limit)), self._legs.term, self._scale)
 
     def hazard_rate(self, intensity: Floats) -> Floats:
@@ -61,14 +63,31 @@ def _read(table: Interpolant, term: float, scale: Floats, intensity: Floats) -> 
     return table(np.log1p(intensity * term) * scale)
 
 
-def _sample(quoted: Legs, legs: Legs, limit: Floats, scale: Floats, nodes: Array) -> tuple[Array, Array]:
+class _Near(NamedTuple):
+    """Hazard rates whose par spreads fall near a table's nodes."""
+
+    hazard_rates: Array
+    points: Array  # where they do fall
+    annuities: Array
+
+
+def _sample(near: Callable[[Array], _Near], quoted: Legs, legs: Legs, nodes: Array) -> tuple[Array, Array]:
+    hazard_rates, points, annuities = near(nodes)
+    annuities = annuities if legs is quoted else legs.at_hazard(hazard_rates)[1]
+    return points, annuities * np.exp(-hazard_rates * legs.wait)
+
+
+def _near_nodes(quoted: Legs, limit: Floats, scale: Floats, found: dict[bytes, _Near], nodes: Array) -> _Near:
+    """Each set of nodes is `found` once, for the tables of all legs on this contract's curve."""
+    key = nodes.tobytes()
+    if key in found:
+        return found[key]
     log_hazard = target = _log_hazard(np.expm1(nodes / scale) / quoted.term, limit)
     for _ in range(_MOST_CORRECTIONS):
         hazard_rate = np.exp(log_hazard)
         default_leg, annuity = quoted.at_hazard(hazard_rate)
         points = np.log1p(default_leg / annuity * quoted.term) * scale
         if np.abs(points - nodes).max() < _NEAR_A_NODE:
-            annuity = annuity if legs is quoted else legs.at_hazard(hazard_rate)[1]
-            return points, annuity * np.exp(-hazard_rate * legs.wait)
+            return found.setdefault(key, _Near(hazard_rate, points, annuity))
         log_hazard = log_hazard + target - _log_hazard(default_leg / annuity, limit)
     raise InputError("No flat hazard rate has this par spread on the discount curve: check the units of both.")

@@ -1,6 +1,6 @@
 """An index at one expiry: the forward contract and the paper's X̃ and Ỹ (§3.2, §3.3, §3.5)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from cdsql.errors import InputError
@@ -17,7 +17,7 @@ def price_of_upfront(upfront: Floats) -> Floats:
     return 100 * (1 - upfront)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)  # never changed, but to freeze it would add a tenth to a lone valuation
 class IndexSlice(OptionSlice):
     """Amounts are per unit of the original index unless said otherwise. Over many markets they are columns."""
 
@@ -34,22 +34,16 @@ class IndexSlice(OptionSlice):
     spot_annuity: Floats  # Π̃(s; t, T)
     carry_annuity: Floats  # Π*(t, t_E)
     forward_adjustment: Floats  # what a dealer's forward adds to X̃
+    # These follow from the others.
+    protection: Floats = field(init=False)  # X̃
+    forward_upfront: Floats = field(init=False)  # the mean at expiry, of today's index, with the losses until then
+    underlying_value: Floats = field(init=False)  # today's value of what a payer receives on exercise
 
-    @property
-    def protection(self) -> Floats:
-        """X̃."""
-        return self.factor * (self.spread * self.spot_annuity + self.forward_adjustment)
-
-    @property
-    def forward_upfront(self) -> Floats:
-        """The mean upfront at expiry of today's index, with the losses from now until then."""
+    def __post_init__(self) -> None:
+        protection = self.spread * self.spot_annuity + self.forward_adjustment
         coupons = self.quoting.coupon * (self.spot_annuity - self.carry_annuity)
-        return (self.spread * self.spot_annuity + self.forward_adjustment - coupons) / self.discount
-
-    @property
-    def underlying_value(self) -> Floats:
-        """Today's value of what a payer receives on exercise."""
-        return self.discount * (self.loss + self.factor * self.forward_upfront)
+        self.protection, self.forward_upfront = self.factor * protection, (protection - coupons) / self.discount
+        self.underlying_value = self.discount * (self.loss + self.factor * self.forward_upfront)
 
     @property
     def strike_discount(self) -> Floats:
@@ -68,8 +62,7 @@ class IndexSlice(OptionSlice):
 
     def legs(self, strike: Floats) -> tuple[Floats, Floats]:
         """Return X̃ and Ỹ."""
-        protection = self.protection
-        return protection, protection - self.underlying_value + self.strike_value(strike)
+        return self.protection, self.protection - self.underlying_value + self.strike_value(strike)
 
     def exercise_upfront(self, strike: Floats) -> Floats:
         """Return the upfront at expiry above which a payer is exercised."""

@@ -11,6 +11,7 @@ breach is let through: up to 0.02 bp in the narrowest butterflies beside such a 
 
 from collections.abc import Callable
 from functools import cached_property, lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,9 +45,10 @@ class _Grid:
         self.strikes, self.vols = strike_at(self.y, smile.price_struck), np.exp(smile.log_vols(self.y))
         self.quoted = _WING.size + np.append(0, np.cumsum(steps))
         # Each rule of the grid is let off by the quotes near its middle. The quotes' own rules follow the grid's.
-        own = [_rules(np.arange(self.y.size), span) for span in _SPANS]
-        self.rules, self.checked = np.hstack([*own, _rules(self.quoted)]), sum(each.shape[1] for each in own)
-        low, middle, high = self.rules[:, : self.checked]
+        own = [_points(np.arange(self.y.size), span) for span in _SPANS]
+        self.own_rules, self.rules = _Rules.of(np.hstack(own)), _Rules.of(np.hstack([*own, _points(self.quoted)]))
+        low, middle, high = self.own_rules.points
+        self.checked = low.size
         distances = np.abs(np.interp(middle, self.quoted, np.arange(knots.size)) - np.arange(knots.size)[:, None])
         self.lets_through = np.vstack(
             [_IF_TIGHT * (distances <= 1) * (high - low == 2), _IF_NEGATIVE * (distances <= 2)]
@@ -76,26 +78,35 @@ def _grid(smile: Smile) -> _Grid:
     return _Grid(smile)
 
 
-def _rules(points: Positions, span: int = 1) -> Positions:
+def _points(points: Positions, span: int = 1) -> Positions:
     """Return the lower, middle and upper point of each butterfly. A spread at an end has one neighbour as both."""
     flies = np.array([points[: -2 * span], points[span:-span], points[2 * span :]])
     return np.column_stack([points[[1, 0, 1]], flies, points[[-2, -1, -2]]]) if span == 1 else flies
 
 
-def butterflies(cash: Array, payers: Array, rules: Positions | None = None) -> Array:
+class _Rules(NamedTuple):
+    points: Positions
+    at_an_end: Array  # 1 for the two spreads, which have no width, and next to nothing for a butterfly
+    of_receivers: Array  # 1 for the first spread
+
+    @staticmethod
+    def of(points: Positions) -> "_Rules":
+        low, middle, high = points
+        return _Rules(points, (low == high) + 1e-300, 1.0 * (middle < low))
+
+    def shares(self, cash: Array) -> tuple[Array, Array]:
+        """Return how far each butterfly's middle lies from its lower strike: as a share of its width, and in cash."""
+        at = cash.take(self.points, -1)
+        reach = at[..., 1, :] - at[..., 0, :]
+        return reach / (at[..., 2, :] - at[..., 0, :] + self.at_an_end), reach
+
+
+def butterflies(cash: Array, payers: Array, rules: _Rules | None = None) -> Array:
     """Return what each point's butterfly is worth; at the two ends, the spread that must not be negative."""
-    rules = _rules(np.arange(cash.shape[-1])) if rules is None else rules
-    low, middle, high = rules
-    left, (share, reach) = payers.take(low, -1), _share(cash, rules)
-    line = left + (payers.take(high, -1) - left) * share
-    return line - payers.take(middle, -1) - reach * (middle < low)  # the first spread is of receivers
-
-
-def _share(cash: Array, rules: Positions) -> tuple[Array, Array]:
-    """Return how far each butterfly's middle lies from its lower strike: as a share of its width, and in cash."""
-    start = cash.take(rules[0], -1)
-    reach = cash.take(rules[1], -1) - start
-    return reach / (cash.take(rules[2], -1) - start + (rules[0] == rules[2]) + 1e-300), reach
+    rules = rules or _Rules.of(_points(np.arange(cash.shape[-1])))
+    at, (share, reach) = payers.take(rules.points, -1), rules.shares(cash)
+    left = at[..., 0, :]
+    return left + (at[..., 2, :] - left) * share - at[..., 1, :] - reach * rules.of_receivers
 
 
 def repaired(smile: Smile, slice: OptionS, model: Model[OptionS], drift: Floats) -> Callable[[Floats], Floats]:
@@ -111,6 +122,8 @@ def repaired(smile: Smile, slice: OptionS, model: Model[OptionS], drift: Floats)
     time_values = premium(np.minimum(grid.vols, model.max_vol))
     worth = butterflies(cash, time_values + np.maximum(gains, 0.0), grid.rules)
     margins, flies = worth[..., : grid.checked], worth[..., grid.checked :]
+    if margins.min() >= -_MATTERS:
+        return plain
     tight = np.minimum(_TIGHT_SHARE * time_values.take(grid.quoted, -1), _TIGHT)
     let_through = product(np.maximum(np.concatenate([tight - flies, -flies], axis=-1), 0.0), grid.lets_through)
     margins = margins + let_through
@@ -145,8 +158,8 @@ def _least_bend(grid: _Grid, let_through: Array, gains: Array, middle: Array, lo
     down, up = (np.log((x + 1e-30) / (middle + 1e-30)) for x in (low, high))
     tail = np.clip(-(up + down) / (2 * np.cosh(2 * _PROBE) - 2), 0.0, 50.0)
     power = (up + tail * np.expm1(-2 * _PROBE)) / _PROBE
-    rules, cash = grid.rules[:, : grid.checked], -gains
-    share, lower, centre, upper = _share(cash, rules)[0], *rules
+    rules, cash = grid.own_rules, -gains
+    share, lower, centre, upper = rules.shares(cash)[0], *rules.points
     fixed = (butterflies(cash, np.maximum(gains, 0.0), rules) + let_through) / _COSTLY
     flies, each = np.zeros((grid.checked, gains.size)), np.arange(grid.checked)
     flies[each, upper], flies[each, centre] = share / _COSTLY, -1 / _COSTLY
@@ -156,8 +169,9 @@ def _least_bend(grid: _Grid, let_through: Array, gains: Array, middle: Array, lo
     for count in range(_MOST_STEPS):
         bend = grid.bends @ weights
         time_values = middle * np.exp(power * bend - tail * np.expm1(-2 * bend))
-        slopes = product(flies * (time_values * (power + 2 * tail * np.exp(-2 * bend))), grid.bends)
-        step = _least_weights(slopes, slopes @ weights - flies @ time_values - fixed, watched) - weights
+        slopes = time_values * (power + 2 * tail * np.exp(-2 * bend))
+        needs = flies @ (slopes * bend - time_values) - fixed
+        step = _least_weights(flies, slopes[:, None] * grid.bends, needs, watched) - weights
         size = np.abs(grid.bends @ step).max()
         weights = weights + step * min(1.0, reach / (size + 1e-300))
         reach *= 0.7 if count >= _MOST_STEPS // 4 else 1.0
@@ -166,17 +180,17 @@ def _least_bend(grid: _Grid, let_through: Array, gains: Array, middle: Array, lo
     return grid.bends @ weights
 
 
-def _least_weights(slopes: Array, needs: Array, watched: Mask) -> Array:
-    """Minimise |w|² + |max(needs - slopes w, 0)|² by its dual, over the rules that are ever broken, the worst first."""
+def _least_weights(flies: Array, slopes: Array, needs: Array, watched: Mask) -> Array:
+    """Minimise |w|² + |max(needs - flies slopes w, 0)|² by its dual, over rules that are ever broken, worst first."""
     from scipy.optimize import nnls
 
     weights = np.zeros(slopes.shape[1])
     while True:
         if watched.any():
-            these = slopes[watched].T
+            these = product(flies[watched], slopes).T
             matrix, target = np.vstack([these, np.eye(these.shape[1])]), np.append(0 * weights, needs[watched])
             weights = these @ nnls(matrix, target, maxiter=100 * target.size)[0]
-        broken = np.where(watched, 0.0, needs - slopes @ weights)
+        broken = np.where(watched, 0.0, needs - flies @ (slopes @ weights))
         if broken.max() <= 0:
             return weights
         watched |= broken >= max(np.sort(broken)[-8], 1e-300)
