@@ -65,9 +65,9 @@ def bare_black(count):
 
 
 def bare_quadrature(count):
-    """Integrate `count` payoffs on 24 nodes each, with the paper's rational annuity for the ISDA model's."""
+    """Integrate `count` payoffs on 12 nodes each, the fewest used, with the paper's rational annuity."""
     size = min(count, 10_000)
-    start, nodes = np.random.default_rng(2).uniform(0, 2, size), np.linspace(0, 6, 24)
+    start, nodes = np.random.default_rng(2).uniform(0, 2, size), np.linspace(0, 6, 12)
 
     def job():
         for _ in range(round(count / size)):

@@ -11,6 +11,7 @@ import cdsql
 from cdsql.formulas.models.black import black
 from cdsql.formulas.numerics.bivariate_normal import bivariate_normal
 from cdsql.formulas.numerics.interpolant import Interpolant
+from cdsql.formulas.numerics.quadrature import lognormal_option
 from cdsql.formulas.numerics.roots import solve_increasing
 
 
@@ -49,3 +50,19 @@ def test_bivariate_normal_agrees_with_quadrature(x, y, correlation):
 
     expected = quad(integrand, -10, x, epsabs=1e-14, limit=200)[0]
     assert bivariate_normal(float(x), float(y), correlation) == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize("stdev", [0.01, 0.46, 0.47, 0.7, 0.999, 1.0, 1.39])
+@pytest.mark.parametrize("median", [0.005, 0.06, 0.5])
+def test_each_rule_for_a_lognormal_option_holds_eleven_places(stdev, median):
+    def upfront(spread):
+        return -np.expm1(-8 * spread)
+
+    for z in (-5.0, -1.0, -0.01, 0.01, 0.4, 2.0, 6.0):
+        strike, side = median * np.exp(stdev * z), np.sign(z)
+
+        def payoff(spread, strike=strike):
+            return upfront(spread) - upfront(strike)
+
+        expected = quad(lambda x: payoff(median * np.exp(stdev * x)) * norm.pdf(x), z, 12 * side, epsabs=1e-15)[0]
+        assert lognormal_option(payoff, side, 0.0, np.log(median), stdev, strike) == pytest.approx(expected, abs=5e-12)

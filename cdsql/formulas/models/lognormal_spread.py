@@ -9,12 +9,12 @@ from cdsql.formulas.isda.quoting import Quoting
 from cdsql.formulas.numerics.arrays import Array, Floats, everywhere, fingerprint, first_where, shape_of
 from cdsql.formulas.numerics.interpolant import SharedSolution
 from cdsql.formulas.numerics.memo import scratch
-from cdsql.formulas.numerics.quadrature import lognormal_mean, lognormal_option
+from cdsql.formulas.numerics.quadrature import lognormal_mean, lognormal_option, mean_and_slopes
 from cdsql.formulas.numerics.roots import solve_increasing
 from cdsql.formulas.slices.base import Terms
 from cdsql.formulas.slices.index import IndexSlice
 
-_HALLEY_STEPS = 4
+_HALLEY_STEPS = 5
 _LAST_STEP = 4e-4  # after which the error is below its cube
 _LEAST_STDEV = 1e-6  # at which slopes can be taken; the median moves by its square
 
@@ -59,8 +59,8 @@ def _solve_log_median(quoting: Quoting, target: Floats, stdev: Array) -> Array:
         """Straighten the S-shaped upfront, so that a step lands close."""
         return np.log(np.maximum(upfront - quoting.lowest, 1e-300) / np.maximum(quoting.highest - upfront, 1e-300))
 
-    def halley_step(log_median: Array) -> Array:
-        moments = lognormal_mean(lambda x: quoting.upfront(x) - target, np.exp(log_median), width, shape, True)
+    def halley_step(log_median: Array, rough: bool) -> Array:
+        moments = mean_and_slopes(lambda x: quoting.upfront(x) - target, np.exp(log_median), width, shape, rough)
         mean, slope, bend = moments
         below, above = mean + (target - quoting.lowest), (quoting.highest - target) - mean
         step = (odds - np.log(below / above)) / (slope * (1 / below + 1 / above))
@@ -73,10 +73,10 @@ def _solve_log_median(quoting: Quoting, target: Floats, stdev: Array) -> Array:
     level, shape = odds + np.log((1 - quoting.recovery) / quoting.legs.riskless_pv01), shape_of(odds, stdev)
     found = level - stdev**2 / 2
     with np.errstate(all="ignore"):  # a step that is wild or not a number hands over to the search, which is sure
-        for _ in range(_HALLEY_STEPS):
-            step = halley_step(found)
+        for count in range(_HALLEY_STEPS):
+            step = halley_step(found, rough=not count)
             found, size = found + step, np.abs(step).max(initial=0.0)
-            if size < _LAST_STEP:
+            if count and size < _LAST_STEP:
                 return found
             if not size < 2:
                 break
