@@ -1,13 +1,17 @@
 import csv
 import datetime
+import io
 import json
 from pathlib import Path
 
 import openpyxl
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import cdsql
 from cdsql.files import read_history, read_market, read_quotes, read_trades, write_table
+from cdsql.files.output import write_tables
 from tests.files.samples import MARKET, TRADES
 from tests.files.test_trades import clean_values
 from tests.markets import TODAY, set_date
@@ -91,6 +95,18 @@ def test_users_text_stays_text_and_numbers_keep_their_precision(tmp_path):
     assert json.loads((tmp_path / "out.json").read_text())[0] == {"id": "=1+1", "npv": 0.1 + 0.2}
     cells = openpyxl.load_workbook(tmp_path / "out.xlsx").active["A"][1:]
     assert [(cell.value, cell.data_type) for cell in cells] == [(text, "s") for text in TABLE["id"]]
+
+
+TEXT = st.text('a ,"\r\n;é', max_size=4).filter(lambda text: not text.startswith("\r"))
+CELL = st.one_of(TEXT, st.none(), st.floats(), st.integers(), st.booleans(), st.dates())
+
+
+@given(st.dictionaries(TEXT, st.tuples(TEXT, TEXT) | st.tuples(CELL, CELL), min_size=1, max_size=3))
+def test_csv_is_what_the_standard_library_writes(columns):
+    ours, theirs = io.BytesIO(), io.StringIO()
+    write_tables({"table": columns}, "csv", ours)
+    csv.writer(theirs).writerows([columns, *zip(*columns.values())])
+    assert ours.getvalue().decode() == theirs.getvalue()
 
 
 def test_failed_write_leaves_the_old_file_and_no_draft(tmp_path):
