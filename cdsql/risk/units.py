@@ -10,7 +10,7 @@ import numpy as np
 
 from cdsql.formulas.numerics.arrays import Array, Floats, Positions, is_many
 from cdsql.formulas.numerics.groups import group_by
-from cdsql.formulas.numerics.memo import workspace
+from cdsql.formulas.numerics.memo import collector_paused, workspace
 from cdsql.formulas.slices.base import Terms
 from cdsql.market.credit import Credit
 from cdsql.market.shock import join
@@ -98,7 +98,7 @@ def fill(blocks: Sequence[Block], names: Sequence[str], progress: Callable[[int,
     stale = [block for block in blocks if not all(name in block.figures for name in names) and not block.expired]
     units = _sound_units(stale)
     for start in range(0, len(units), _MOST_NAMES):
-        with workspace():
+        with collector_paused(), workspace():
             for done, unit in enumerate(units[start : start + _MOST_NAMES], start=start + 1):
                 _fill(unit, names)
                 if progress:

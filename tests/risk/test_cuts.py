@@ -1,6 +1,7 @@
 """Looking into a book: its trades, terms, tags, buckets and hedges, and pandas."""
 
 import datetime
+import gc
 from collections import Counter
 
 import numpy as np
@@ -216,3 +217,14 @@ def test_history_gives_a_move_of_rates_alone_to_rates():
         )
         assert (run.spread_pnl[1], run.rates_pnl[1]) == (0, pytest.approx(run.pnl[1] - run.carry_pnl[1]))
         assert run.rates_pnl[1] < -10_000
+
+
+@pytest.mark.parametrize("enabled", [True, False])
+def test_valuing_a_book_leaves_the_collector_as_it_was(enabled):
+    book = read_trades("examples/book/trades.csv", read_market("examples/book/market.toml"))
+    (gc.enable if enabled else gc.disable)()
+    try:
+        book.greeks()
+        assert gc.isenabled() is enabled
+    finally:
+        gc.enable()

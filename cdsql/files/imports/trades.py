@@ -14,7 +14,8 @@ from cdsql.files.tables.dialect import Dialect
 from cdsql.files.tables.header import TAG
 from cdsql.files.tables.sources import Loaded, Source, load
 from cdsql.files.tables.spellings import listing, squeeze
-from cdsql.files.tables.table import collector_paused, refuse_or_skip
+from cdsql.files.tables.table import refuse_or_skip
+from cdsql.formulas.numerics.memo import collector_paused
 
 _FPML = frozenset(("trade", "originalTrade", "oldTrade", "newTrade", "party", "Activity"))
 _ENDINGS = ("terminat", "novat", "retract", "cancel", "withdraw", "expir", "increase", "reject", "exit")

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import gc
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from itertools import chain, islice
 
 import numpy as np
@@ -20,6 +18,7 @@ from cdsql.files.tables.spellings import BLANKS, hint, listing, nearest, squeeze
 from cdsql.files.tables.workbook import Uncalculated
 from cdsql.formulas.numerics.arrays import Labels, Mask, Positions
 from cdsql.formulas.numerics.groups import factorise
+from cdsql.formulas.numerics.memo import collector_paused
 
 _CHUNK = 2_000
 
@@ -281,15 +280,3 @@ def refuse_or_skip(problems: Sequence[str], skip: Callable[[str], None] | None) 
         if skip is None:
             raise FileError(*problems)
         skip(problem)
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """Reading makes no cycles, and each collection would walk every cell read so far."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()

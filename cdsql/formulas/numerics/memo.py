@@ -4,6 +4,7 @@ What one curve or market gives is kept on that object, and goes when it goes. Wh
 and is kept only while a `workspace` is open.
 """
 
+import gc
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -61,3 +62,15 @@ def scratch() -> Memo:
     """Return the open workspace, or a cache that nothing else sees."""
     memo = _open.get()
     return Memo(_WORKSPACE_ENTRIES) if memo is None else memo
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """For work that keeps many objects and makes no cycles: a collection would walk the whole heap and free nothing."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
