@@ -17,7 +17,7 @@ from cdsql.calibration.expiry import Expiry
 from cdsql.formulas.numerics.arrays import Array
 from cdsql.formulas.slices.base import OptionSlice, Terms
 from cdsql.formulas.volatility.convexity import butterflies
-from cdsql.formulas.volatility.smile import Smile, coordinate, strike_at
+from cdsql.formulas.volatility.smile import Smile, coordinate, strike_at, variance_weights
 from cdsql.market.snapshot import Market
 
 _NODES, _POINTS = 15, 141  # in each smile, and at which it is checked
@@ -53,9 +53,7 @@ class _Fit:
         for i, (start, end) in enumerate(pairwise(days)):
             for day in {round(start + share * (end - start)) for share in _SHARES} - {start, end}:
                 slice = replace(first.contract, expiry=day).slice(market)  # type: ignore[type-var]
-                early, late = (self.times[i - 1] if i else 0.0), self.times[i]
-                weight = (slice.time - early) / (late - early)
-                weights = (1 - weight) * early / slice.time, weight * late / slice.time
+                weights = variance_weights(slice.time, self.times[i - 1] if i else 0.0, self.times[i])
                 self.dates.append(_Date(slice, (max(i - 1, 0), i), weights))
 
     def _around(self, strikes: Array, margin: float, count: int) -> Array:

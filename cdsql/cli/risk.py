@@ -6,9 +6,9 @@ from functools import partial
 
 from cdsql.cli.flags import add_book, add_cut, add_output
 from cdsql.cli.job import Job
-from cdsql.conventions.display import Columns
+from cdsql.conventions.display import Columns, columns_of
 from cdsql.errors import InputError
-from cdsql.files.desk import columns_of, converted, in_desk_units, with_strike_type
+from cdsql.files.desk import converted, in_desk_units, with_strike_type
 from cdsql.risk.book import Book, holdings_of
 from cdsql.risk.totals import by_name
 from cdsql.valuation.greeks import GREEKS, cs01_by_name, jump_to_default_by_name

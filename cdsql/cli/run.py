@@ -10,9 +10,9 @@ from cdsql.calibration.listed import listed_expiries
 from cdsql.cli.flags import add_market, add_output, typed
 from cdsql.cli.job import Job
 from cdsql.conventions.dates import date_of
+from cdsql.conventions.display import columns_of
 from cdsql.engines.index import IndexOptionEngine
 from cdsql.errors import InputError
-from cdsql.files.desk import columns_of
 from cdsql.files.market.underlyings import IndexMarket
 from cdsql.files.tables import measures
 from cdsql.files.tables.dates import one_date

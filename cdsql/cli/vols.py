@@ -8,9 +8,8 @@ from functools import partial
 from cdsql.calibration.strip import Strip
 from cdsql.cli.flags import add_dialect, add_market, add_output, typed
 from cdsql.cli.job import Job
-from cdsql.conventions.display import Columns
+from cdsql.conventions.display import Columns, columns_of
 from cdsql.errors import InputError, warn
-from cdsql.files.desk import columns_of
 from cdsql.files.market.surface import surface_toml
 from cdsql.files.quotes.dealers import side_by_side
 from cdsql.files.quotes.reader import read_sheets
@@ -95,7 +94,7 @@ def _tables(stripped: Stripped, with_dealer: bool) -> dict[str, Columns]:
         **dict.fromkeys(("arbitrage", "misses"), "strike side rule size_bp"),
     }
     rows = [(name, (sheet.underlying, *row, sheet.dealer)) for sheet, strip in stripped for name, row in _rows(strip)]
-    tables = {}
+    tables: dict[str, Columns] = {}
     for name, heading in headings.items():
         own = [row for table, row in rows if table == name]
         if heading.endswith("size_bp"):

@@ -24,6 +24,12 @@ _IN_CURRENCY = (
 )
 
 
+def columns_of(names: str, rows: Iterable[Sequence[object]]) -> dict[str, list[object]]:
+    """Turn rows into columns, with the headings in `names` even if there are no rows."""
+    listed = list(rows)
+    return {name: [row[i] for row in listed] for i, name in enumerate(names.split())}
+
+
 def printable(text: str) -> str:
     """Spell out control characters, which a terminal would obey."""
     return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

@@ -1,22 +1,16 @@
 """Results as a desk reads them: in the units of files, and in a market file's reporting currency."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from cdsql.conventions.display import Columns
+from cdsql.conventions.display import Columns, columns_of
 from cdsql.files.market.underlyings import MarketFile
 from cdsql.risk.book import Book
 from cdsql.risk.scenario_results import ScenarioResults
 
 _STRIKE_SCALES = {"spread": 1e4, "price": 1.0, "recovery": 100.0, None: 0.0}
 _SHOWN = {"vol": ("vol_pct", 100.0), "coupon": ("coupon_bp", 1e4)}
-
-
-def columns_of(names: str, rows: Iterable[Sequence[object]]) -> Columns:
-    """Turn rows into columns, with the headings in `names` even if there are no rows."""
-    listed = list(rows)
-    return {name: [row[i] for row in listed] for i, name in enumerate(names.split())}
 
 
 def in_desk_units(columns: Columns) -> Columns:

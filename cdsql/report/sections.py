@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from cdsql.conventions.display import Columns, scale_for
-from cdsql.files.desk import columns_of, in_desk_units, tail
+from cdsql.conventions.display import Columns, columns_of, scale_for
+from cdsql.files.desk import in_desk_units, tail
 from cdsql.files.market.underlyings import MarketFile
 from cdsql.instruments.exercise import ExerciseStatement
 from cdsql.report.charts import heat_table, histogram, text

@@ -18,7 +18,7 @@ from cdsql.market.shock import Shock
 from cdsql.risk.effects import States, effects, states
 from cdsql.risk.snapshot import Part, Snapshot
 from cdsql.risk.terms import PREMIUM, TRADE_DATE, as_labels
-from cdsql.risk.totals import Fx, added_up, exchange_rates
+from cdsql.risk.totals import Fx, added_up
 from cdsql.valuation.batch import AnyBatch
 from cdsql.valuation.contract import OptionContract
 from cdsql.valuation.greeks import BASIS_POINT, BUMPS, POINT, greeks
@@ -48,14 +48,7 @@ class Explanation(Tabular):
         names = ["currency", *([by] if isinstance(by, str) else by)]
         if unknown := [name for name in names if name not in self._labels]:
             raise InputError(f"The book has no term or tag {unknown[0]!r}, only {', '.join(self._labels)}.")
-        keys, amounts = {name: self._labels[name] for name in names}, self._amounts
-        if fx is not None or currency is not None:
-            rates = exchange_rates(keys["currency"], currency, {} if fx is None else fx)
-            keys["currency"], amounts = (
-                np.full(rates.size, currency, object),
-                {k: x * rates for k, x in amounts.items()},
-            )
-        return added_up(keys, amounts)
+        return added_up({name: self._labels[name] for name in names}, self._amounts, currency, fx)
 
 
 def explain(before: Snapshot, after: Snapshot) -> Explanation:

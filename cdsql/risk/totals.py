@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 import numpy as np
 
 from cdsql.conventions.dates import date_of, items_of, reach_of
-from cdsql.conventions.display import Columns
+from cdsql.conventions.display import Columns, columns_of
 from cdsql.conventions.units import Domain, one_of
 from cdsql.errors import InputError
 from cdsql.formulas.numerics.arrays import Array, Floats, Labels
@@ -49,8 +49,17 @@ def exchange_rates(currencies: Labels, currency: str | None, fx: Fx) -> Array:
     return np.array([rates[code] for code in held])[codes]
 
 
-def added_up(keys: Mapping[str, Labels], amounts: Mapping[str, Array]) -> dict[str, Floats]:
-    """Return columns of totals, with a row for each distinct set of keys, in order. A key named "" is not shown."""
+def added_up(
+    keys: Mapping[str, Labels], amounts: Mapping[str, Array], currency: str | None = None, fx: Fx | None = None
+) -> dict[str, Floats]:
+    """Return columns of totals, with a row for each distinct set of keys, in order. A key named "" is not shown.
+
+    With `currency` or `fx`, each amount is first turned into that currency from the one under the key "currency".
+    """
+    if fx is not None or currency is not None:
+        rates = exchange_rates(keys["currency"], currency, {} if fx is None else fx)
+        keys = {**keys, "currency": np.full(rates.size, currency, object)}
+        amounts = {name: column * rates for name, column in amounts.items()}
     count = len(next(iter(keys.values())))
     groups = list(grouped([factorise(column)[0] for column in keys.values()], count))
     groups.sort(key=lambda rows: [_rank(column[rows[0]]) for column in keys.values()])
@@ -86,10 +95,7 @@ def totals(holdings: Holdings, greeks: bool, by: Sequence[str], currency: str | 
     if PREMIUM in holdings.tags:
         known = np.array([amount is not None for amount in holdings.tags[PREMIUM]], dtype=bool)
         amounts |= {PREMIUM: paid(holdings), "inception_pnl": (amounts["npv"] - paid(holdings)) * known}
-    if fx is not None or currency is not None:
-        rates = exchange_rates(keys["currency"], currency, {} if fx is None else fx)
-        keys["currency"], amounts = np.full(rates.size, currency, object), {k: x * rates for k, x in amounts.items()}
-    return added_up(keys, amounts)
+    return added_up(keys, amounts, currency, fx)
 
 
 def by_bucket(
@@ -118,8 +124,7 @@ def by_bucket(
 def by_tenor(holdings: Holdings, buckets: Callable[[AnyBatch], dict[str, Floats]], name: str) -> Columns:
     found = by_bucket(holdings, buckets)
     keys = sorted(found, key=lambda key: (key[0], key[1] or "", reach_of(key[2], today.day())))
-    columns = {heading: [key[i] for key in keys] for i, heading in enumerate(("currency", "underlying", "tenor"))}
-    return columns | {name: np.array([found[key] for key in keys])}
+    return columns_of("currency underlying tenor", keys) | {name: np.array([found[key] for key in keys])}
 
 
 def by_name(holdings: Holdings, buckets: Callable[[AnyBatch], dict[str, Floats]]) -> dict[tuple[str, str], float]:
@@ -148,7 +153,4 @@ def hedges(holdings: Holdings) -> Columns:
             )
             rows.append((contract.currency, contract.name, date_of(contract.maturity), coupon, float(notional) + 0.0))
     rows.sort(key=lambda row: (row[0], row[1] or ""))
-    return {
-        name: [row[i] for row in rows]
-        for i, name in enumerate(("currency", "underlying", "maturity", "coupon", "notional"))
-    }
+    return columns_of("currency underlying maturity coupon notional", rows)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable, Mapping
 from typing import Generic, TypeAlias
 
 from cdsql.formulas.numerics.arrays import Floats
-from cdsql.formulas.slices.base import MAX_VOL, Model, S, Terms
+from cdsql.formulas.slices.base import Model, S, Terms
 from cdsql.market.live import Live, LiveNumber, Source, moments, read
 from cdsql.market.live_market import LiveMarket
 from cdsql.valuation.batch import Batch, VolReader
@@ -30,10 +30,6 @@ def read_vol(vol: Vol, expiry: int, terms: Terms, day: int) -> Floats | VolReade
     return vol
 
 
-def _usual_max_vol(parameters: Mapping[str, float]) -> float:
-    return MAX_VOL
-
-
 class Pricer(Generic[S]):
     def __init__(
         self,
@@ -42,7 +38,7 @@ class Pricer(Generic[S]):
         formula: Callable[..., Floats],
         broadcasts: bool,
         parameters: Mapping[str, Live],
-        max_vol: Callable[[Mapping[str, float]], float] = _usual_max_vol,
+        max_vol: Callable[[Mapping[str, float]], float],
     ) -> None:
         self.market, self.vol, self.parameters = market, vol, parameters
         self.sources = tuple(each for each in (market, vol, *parameters.values()) if isinstance(each, Source))

@@ -17,7 +17,7 @@ from cdsql.formulas.numerics.arrays import Floats, choose
 from cdsql.formulas.slices.base import Model, OptionS, Terms
 from cdsql.formulas.volatility.convexity import repaired
 from cdsql.formulas.volatility.implied_vol import matching_vol
-from cdsql.formulas.volatility.smile import smile_of
+from cdsql.formulas.volatility.smile import smile_of, variance_weights
 from cdsql.market.live import Number, today
 from cdsql.market.snapshot import Market
 from cdsql.market.surface import CreditVolSurface, Row, Standard, rows_of
@@ -107,8 +107,8 @@ class FrozenSurface(VolReader, Generic[OptionS]):
         pair = rows[after - 1 : after + 1]
         time, (early, late) = contract.vol_time(market), (self._plain(contract, market, r.expiry).time for r in pair)
         first, second = (self._on_row(contract, market, plain, row, strikes) for row in pair)
-        weight = (time - early) / (late - early)
-        return np.sqrt(((1 - weight) * early * first**2 + weight * late * second**2) / time)
+        weights = variance_weights(time, early, late)
+        return np.sqrt(weights[0] * first**2 + weights[1] * second**2)
 
     def _plain(self, contract: OptionContract[OptionS], market: Market, expiry: int) -> OptionS:
         return contract.plain(market, max(expiry, market.day), self.price_struck, self.standard).slice(market)

@@ -15,6 +15,7 @@ from cdsql.files.tables.spellings import squeeze
 
 T = TypeVar("T")
 TAGS = ("counterparty", "netting_set", "event")
+_HIGHEST_DECIMAL_PRICE = 3.0
 _ALWAYS = ("id", "underlying", "product", "type", "side", "notional")
 
 
@@ -69,6 +70,11 @@ def needed(value: T | None, term: str) -> T:
     if value is None or value == "":
         raise InputError(f"it gives no {term}.")
     return value
+
+
+def in_points(price: float) -> float:
+    """Read a price strike, which other systems write as 106.5 or as 1.065."""
+    return price * 100 if price < _HIGHEST_DECIMAL_PRICE else price
 
 
 def unvalued(term: str) -> InputError:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from cdsql.errors import InputError
-from cdsql.files.imports.deal import Deal, check_day_count, needed, rolled, unvalued
+from cdsql.files.imports.deal import Deal, check_day_count, in_points, needed, rolled, unvalued
 from cdsql.files.imports.xml import child, date_at, number_at, text_at
 from cdsql.files.index_names import index_name
 
@@ -27,7 +27,7 @@ _UNVALUED = {
     "step": "a notional or a coupon that steps",
     "adjustedPaymentDates": "coupons that are listed as amounts",
 }
-_HIGHEST_SPREAD, _HIGHEST_DECIMAL_PRICE = 0.2, 3.0
+_HIGHEST_SPREAD = 0.2
 
 
 class Trade(NamedTuple):
@@ -170,7 +170,7 @@ def _add_option(deal: Deal, option: Element) -> None:
         raise unvalued("a numberOfOptions or an optionEntitlement other than 1")
     spread, price = number_at(option, "strike/spread"), number_at(option, "strike/price")
     if price is not None and price > _HIGHEST_SPREAD:
-        deal.strike, deal.strike_type = price * (100 if price < _HIGHEST_DECIMAL_PRICE else 1), "price"
+        deal.strike, deal.strike_type = in_points(price), "price"
     else:  # DTCC's recordkeeping messages write a spread as a price
         at_coupon = deal.coupon if option.find("strike/strikeReference") is not None else None
         deal.strike, deal.strike_type = needed(spread or price or at_coupon, "strike"), "spread"

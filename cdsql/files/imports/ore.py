@@ -3,13 +3,13 @@
 from xml.etree.ElementTree import Element
 
 from cdsql.errors import InputError
-from cdsql.files.imports.deal import Deal, check_day_count, needed, rolled, unvalued
+from cdsql.files.imports.deal import Deal, check_day_count, in_points, needed, rolled, unvalued
 from cdsql.files.imports.xml import child, date_at, number_at, text_at
+from cdsql.formulas.slices.index import upfront_of_price
 
 _SWAPS = ("CreditDefaultSwap", "IndexCreditDefaultSwap")
 _FLAGS = dict.fromkeys(("y", "yes", "true", "1"), True) | dict.fromkeys(("n", "no", "false", "0"), False)
 _STANDARD_RULES = ("CDS", "CDS2015", "OldCDS", "TwentiethIMM")
-_HIGHEST_DECIMAL_PRICE = 3.0
 # Any other term might change the value, and is refused by name.
 _KNOWN = {
     "swap": "IssuerId CreditCurveId ReferenceInformation ReferenceObligation SettlesAccrual RebatesAccrual "
@@ -122,10 +122,10 @@ def _add_option(deal: Deal, data: Element, fee: float) -> None:
         raise unvalued(f"a StrikeType of {deal.strike_type[:40]}")
     if strike is None:
         strike, deal.strike_type = (1 - fee, "price") if fee else (deal.coupon, "spread")
-    if deal.strike_type == "price" and strike < _HIGHEST_DECIMAL_PRICE:
-        strike *= 100
+    if deal.strike_type == "price":
+        strike = in_points(strike)
     if deal.strike_type == "price" and not on_index:
-        strike, deal.strike_type, deal.upfront = deal.coupon, "spread", 1 - strike / 100
+        strike, deal.strike_type, deal.upfront = deal.coupon, "spread", upfront_of_price(strike)
     deal.strike = strike
     premiums = [
         number_at(x, ".") for x in (*option.iterfind("PremiumAmount"), *option.iterfind("Premiums/Premium/Amount"))

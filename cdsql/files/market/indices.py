@@ -13,7 +13,7 @@ from cdsql.files.market.context import DEFAULT_KEYS, Context, read_default
 from cdsql.files.market.names import Row
 from cdsql.files.market.section import Section
 from cdsql.files.market.surface import read_vol
-from cdsql.files.market.underlyings import IndexMarket, NameMarket
+from cdsql.files.market.underlyings import FORWARD_KEYS, IndexMarket, NameMarket
 from cdsql.files.tables import measures
 from cdsql.files.tables.dates import one_date
 from cdsql.files.tables.spellings import squeeze
@@ -24,9 +24,8 @@ from cdsql.market.live import today
 
 _TERMS = ("maturity", "coupon", "recovery", "names", "currency")
 _LEVELS = {"spread": measures.QUOTED_SPREAD, "price": measures.PRICE}
-_FORWARDS = ("forward_spread", "forward_price", "forward_ref")
 INDEX_KEYS = (
-    *("family", "series", "years", *_TERMS, "quoted", *_LEVELS, *_FORWARDS, "curve", "vol", "surface", "defaults"),
+    *("family", "series", "years", *_TERMS, "quoted", *_LEVELS, *FORWARD_KEYS, "curve", "vol", "surface", "defaults"),
     *("discount_price_strike", "includes_pending", "aliases", "constituents"),
 )
 _LEAST_TIGHT_PRICE = 75.0  # for a coupon of 100 bp, a spread of over 700 bp at five years
@@ -126,7 +125,7 @@ def read_index(
 
 def _forwards(section: Section, context: Context, place: str, kind: str) -> dict[str, Any]:
     """Read a dealer's forwards. Their reference is `forward_ref`, or `ref` among the dates."""
-    given = at_most_one(**{key: section.content.get(key) for key in _FORWARDS[:2]})
+    given = at_most_one(**{key: section.content.get(key) for key in FORWARD_KEYS[:2]})
     if given is None:
         if "forward_ref" in section:
             raise InputError("forward_ref needs forward_spread or forward_price.")

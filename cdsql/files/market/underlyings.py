@@ -45,7 +45,7 @@ _ON_NAME = LognormalSpreadCdsOptionEngine, LognormalPvCdsOptionEngine
 INDEX_ENGINES = {name: kind for kind in _ON_INDEX for name, model in MODELS.items() if kind.formula is model.on_index}
 NAME_ENGINES = {name: kind for kind in _ON_NAME for name, model in MODELS.items() if kind.formula is model.on_name}
 RPV01S: dict[str, Rpv01] = {"isda": IsdaRpv01(), "pade": PadeRpv01(), "flat": FlatRpv01()}
-_FORWARD_KEYS = ("forward_spread", "forward_price", "forward_ref")
+FORWARD_KEYS = ("forward_spread", "forward_price", "forward_ref")
 
 
 class Models(NamedTuple):
@@ -130,7 +130,7 @@ class IndexMarket(Underlying):
         """Return this index as a dealer had it: at that level, and on those forwards in place of the file's."""
         if not (level or forwards):
             return self
-        options = {key: value for key, value in self.options.items() if key not in _FORWARD_KEYS} | dict(forwards)
+        options = {key: value for key, value in self.options.items() if key not in FORWARD_KEYS} | dict(forwards)
         quoted = (
             {level.kind.value: level.value, "includes_pending": self.level.get("includes_pending")} if level else None
         )

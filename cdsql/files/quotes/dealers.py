@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from cdsql.calibration.strip import Strip
 from cdsql.conventions.dates import date_of, day_of
-from cdsql.conventions.display import Columns
+from cdsql.conventions.display import Columns, columns_of
 from cdsql.files.market.underlyings import IndexMarket, MarketFile
 from cdsql.files.quotes.sheet import Sheet, premiums_today
 from cdsql.files.tables import measures
@@ -43,9 +43,7 @@ def _marks(index: IndexMarket, sheet: Sheet, strip: Strip) -> Iterator[_Mark]:
 def side_by_side(market: MarketFile, stripped: Sequence[tuple[Sheet, Strip]]) -> Columns:
     marks = (mark for sheet, strip in stripped for mark in _marks(market.index(sheet.underlying), sheet, strip))
     rows = dict(sorted(group_by(marks, lambda mark: mark.place).items()))
-    columns: dict[str, list[object]] = {
-        x: [at[i] for at in rows] for i, x in enumerate(("underlying", "expiry", "strike"))
-    }
+    columns = columns_of("underlying expiry strike", rows)
     levels = {name: market.index(name).shown_level() for name, _, _ in rows}
     columns["ref"] = [levels[name] for name, _, _ in rows]
     for dealer in dict.fromkeys(sheet.dealer for sheet, _ in stripped):

@@ -35,6 +35,12 @@ def cubic(start: Floats, step: Floats, first: Floats, last: Floats, t: Floats, t
     return start + t * step + bump * ((first - step) * (1 - t) - (last - step) * t) / (1 + tension * bump)
 
 
+def variance_weights(time: float, early: float, late: float) -> tuple[float, float]:
+    """Return what the squared vols of two expiries count for at a time between them: total variance is linear."""
+    weight = (time - early) / (late - early)
+    return (1 - weight) * early / time, weight * late / time
+
+
 class Smile:
     def __init__(self, strikes: Floats, vols: Floats, price_struck: bool) -> None:
         y = coordinate(np.asarray(strikes, dtype=float), price_struck)
