@@ -82,8 +82,8 @@ def strike_for_delta(
         )
     priced = one_of("strike_type", strike_type or (level.kind.value if level else "spread"), STRIKE_DOMAINS) == "price"
     contract = struck_today(given, underlying, day, priced)
-    spreads = struck_today(given, underlying, day, False).slice(pricer.batch(contract, Terms(sign, 0.0), 0.0).market)
-    slice = pricer.batch(contract, Terms(sign, 0.0), 0.0).slice()
+    market = pricer.batch(contract, Terms(sign, 0.0), 0.0).market
+    spreads, slice = struck_today(given, underlying, day, False).slice(market), contract.slice(market)
 
     def strike(x: Floats) -> Floats:
         spread = spreads.forward_strike() * np.exp(x)

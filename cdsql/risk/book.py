@@ -123,8 +123,8 @@ class Book:
         return f"<Book of {len(self):,} trades{on * bool(names)}>"
 
     def _repr_html_(self) -> str:
-        if self.failures():
-            return html_table({"id": self.ids, "failure": list(map(self.failures().get, self))})
+        if failures := self.failures():
+            return html_table({"id": self.ids, "failure": list(map(failures.get, self))})
         return html_table(self.columns())
 
     def __add__(self, other: Book) -> Book:

@@ -67,7 +67,7 @@ def states(before: AnyBatch, after: AnyBatch) -> States:
         contract = replace(after.contract, reference=after.contract.reference._replace(**terms))  # type: ignore
         return before._replace(market=market, contract=contract)
 
-    held = before._replace(market=market.requoted(old))
+    held = before._replace(market=market)
     return States(
         held,
         held._replace(market=mixed(new, old, old)),

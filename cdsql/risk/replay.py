@@ -131,7 +131,7 @@ def _anchored(block: Block, pricer: Pricer, series: Series, day: int) -> AnyBatc
         raise InputError("An anchored history is given as spreads, or for an index as prices or upfronts.")
     shock, market = Shock(), _market(block, pricer, day)
     if inputs.level:
-        market = _market(block, pricer, day, level=LiveLevel.of(series.kind, series.levels[day]))
+        market = market.requoted(market.quotes._replace(level=LiveLevel.of(series.kind, series.levels[day]).read()))
     else:
         kind = QuoteKind(series.kind)
         now, then = (

@@ -114,14 +114,12 @@ class _Run:
         book.values()  # a trade that fails today is reported as such
         blocks = self._holdings.blocks()
         live, currencies = [block for block in blocks if not block.expired], {x.contract.currency for x in blocks}
-        self._units = units_of(live)
-        names = {x.contract.name for x in blocks} | {name for x in self._units for name in _constituents(x.batch)}
+        names = {x.contract.name for x in blocks} | {name for x in live for name in _constituents(x.batch(vol=0.0))}
         self._readings = [Reading(scenario, names, currencies, today.day()) for scenario in scenarios]
         # Names stand side by side only if they default together.
         by_name = [reading for reading, x in zip(self._readings, scenarios) if isinstance(x.defaults, dict)]
-        if by_name:
-            fates = group_by(live, lambda block: tuple(reading.defaults(block.contract.name) for reading in by_name))
-            self._units = [unit for together in fates.values() for unit in units_of(together)]
+        fates = group_by(live, lambda block: tuple(reading.defaults(block.contract.name) for reading in by_name))
+        self._units = [unit for together in fates.values() for unit in units_of(together)]
         self._totals = {(x.contract.currency, x.contract.name): np.zeros(len(scenarios)) for x in blocks}
         self._pnl = np.zeros((len(book), len(scenarios))) if keep else None
         self._failures: dict[int, str] = {}

@@ -54,10 +54,11 @@ def _is_strike(text: str) -> bool:
 
 def quote_table(source: Source, dialect: Dialect, skip: Callable[[str], None] | None) -> Table:
     found = load(source)
-    if is_dealers_run(found, dialect):
+    has_header = rows_of(found, _LAYOUT, dialect).header.is_complete(_LAYOUT)
+    if not has_header and _is_dealers_run(found, dialect):
         columns = import_runs([found], dialect, skip)
         return Table(Loaded(f"{found.path} as imported", columns), _LAYOUT, Dialect(premium_unit="bp"))
-    table = None if rows_of(found, _LAYOUT, dialect).header.is_complete(_LAYOUT) else _grid(found, dialect)
+    table = None if has_header else _grid(found, dialect)
     table = table or Table(found, _LAYOUT, dialect)
     if "underlying" not in table.cells:
         if not dialect.underlying:
@@ -71,12 +72,11 @@ def quote_table(source: Source, dialect: Dialect, skip: Callable[[str], None] | 
     return table
 
 
-def is_dealers_run(source: Loaded, dialect: Dialect) -> bool:
+def _is_dealers_run(source: Loaded, dialect: Dialect) -> bool:
     path, content = source
     if not isinstance(content, bytes) or content.startswith(ZIP) or len(content) > 4 << 20:
         return False
-    header = rows_of(source, _LAYOUT, dialect).header
-    return not header.is_complete(_LAYOUT) and is_run(lines_of(path, content, dialect.encoding)[:2000])
+    return is_run(lines_of(path, content, dialect.encoding)[:2000])
 
 
 def _grid(source: Loaded, dialect: Dialect) -> Table | None:
