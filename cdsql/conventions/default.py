@@ -112,6 +112,13 @@ class Default(Value[Event]):
         return self._terms.name
 
 
+def on_its_own(default: Default) -> Default:
+    """Return a constituent's default as a trade on that name alone has it."""
+    alone = Default.__new__(Default)
+    alone._terms = default._terms._replace(weight=None, name=None)
+    return alone
+
+
 def event_of(name: str, default: Default) -> Event:
     if not isinstance(default, Default):
         raise InputError(f"{name} takes a cdsql.Default(date, recovery), not {default!r}.")

@@ -240,3 +240,14 @@ def test_history_of_another_kind_than_its_heading_is_refused(market, rows, messa
 def test_name_with_dots_is_told_to_take_quotation_marks():
     with pytest.raises(cdsql.FileError, match=r'\[index."CDX.NA.HY"\]'):
         read_market(io.StringIO(MARKET.replace("index.HY45", "index.CDX.NA.HY")))
+
+
+def test_version_changes_at_an_auction_on_the_day_of_the_default_whose_recovery_is_not_given():
+    def value(version, result):
+        default = f"defaults = [{{ date = 2025-12-01, auction_date = 2025-12-01, {result} }}]\n"
+        market = read_market(io.StringIO(MARKET.replace("spread = 50.5\n", "spread = 50.5\n" + default)))
+        return read_trades(io.StringIO(table({"Version": version})), market).NPV()
+
+    assert value("2", "estimate = 30") == value("2", "recovery = 30") < value("1", "recovery = 30")
+    with pytest.raises(cdsql.FileError, match="recovery"):
+        value("1", "estimate = 30")

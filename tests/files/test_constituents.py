@@ -104,3 +104,9 @@ def test_row_of_totals_is_left_out_but_a_company_called_total_is_not(row, is_nam
     Path("names.csv").write_text(NAMES.replace("\n", "\n;-;-;-;-\n", 1) + row)
     names = [each.name for each in read_market("m.toml")["ABC"].basket.constituents]
     assert names == ["ALFA", "BRAVO", "CHARLIE", *[row.partition(";")[0]] * is_name]
+
+
+def test_name_is_settled_with_its_index_by_an_auction_on_the_day_of_its_default(rows):
+    default = "{ date = 2025-12-01, auction_date = 2025-12-01, estimate = 10, name = 'BRAVO' }"
+    Path("m.toml").write_text(f"{MARKET}defaults = [{default}]\n")
+    assert float(rows("price", "t.csv", "--market", "m.toml")[1]["npv"]) == 0

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from cdsql.conventions.default import Default, single_event
+from cdsql.conventions.default import Default, on_its_own, single_event
 from cdsql.conventions.schedule import currency_of
 from cdsql.conventions.units import exactly_one
 from cdsql.errors import FileError, InputError
@@ -97,7 +97,7 @@ def read_names(
         first = by_name.setdefault(row.member.name, row)
         if (first.member.quotes, first.member.recovery) != (row.member.quotes, row.member.recovery):
             problems.append(f"{row.path}, row {row.member.row}: {row.member.name} has other quotes in {first.path}.")
-    whole = {x.name: Default(x.date, x.recovery, auction_date=x.auction_date, estimate=x.estimate) for x in defaults}
+    whole = {default.name: on_its_own(default) for default in defaults}
     for name in sections.keys() | by_name.keys():
         place, section = by_name.get(name), sections.get(name) or Section("", "", {})
         try:

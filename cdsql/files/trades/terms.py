@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cdsql.conventions.dates import date_of, day_of
+from cdsql.conventions.value import terms_of
 from cdsql.errors import warn
 from cdsql.files.columns import Found, among, read_strikes, read_underlyings
 from cdsql.files.index_names import index_name
@@ -176,8 +177,7 @@ def _trade_dates(table: Table, market: MarketFile, found: Found, index_option: M
 
 
 def _auctions(market: IndexMarket) -> list[int]:
-    dates = (x.auction_date or (x.date if x.recovery is not None else None) for x in market.index.defaults)
-    return sorted(day_of("auction_date", date) if date else 10**6 for date in dates)
+    return sorted(event.auction_day or 10**6 for event in terms_of(market.index).defaults)
 
 
 def _starts(table: Table, valued: Positions) -> Positions:
