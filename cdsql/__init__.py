@@ -31,21 +31,26 @@ from cdsql.engines.skew import MertonIndexOptionEngine, VarianceGammaIndexOption
 from cdsql.errors import BookError, CdsqlWarning, EngineError, Error, FileError, InputError
 from cdsql.instruments.cds_option import KnockoutCdsOption, NoKnockoutUpfrontOption
 from cdsql.instruments.index_option import IndexOption, PriceQuotedIndexOption
+from cdsql.instruments.instrument import Instrument
+from cdsql.instruments.payoff import IndexPayoff
 from cdsql.instruments.position import CdsPosition
 from cdsql.instruments.recovery import RecoveryLock, RecoveryOption
 from cdsql.instruments.sides import Call, Payer, Put, Receiver
+from cdsql.instruments.structure import Structure
 from cdsql.market.basket import Constituent, IndexBasket
 from cdsql.market.cds import CreditIndex, StandardCds
 from cdsql.market.credit_curve import credit_curve
 from cdsql.market.factor_recovery import FactorRecoveryModel
-from cdsql.market.rates import ois_curve
+from cdsql.market.rates import isda_curve, ois_curve
 from cdsql.market.recovery import VasicekRecovery
 from cdsql.market.surface import CreditVolSurface
-from cdsql.risk.book import Book
-from cdsql.risk.explain import explain
-from cdsql.risk.history import history
-from cdsql.risk.scenario import Scenario, historical_scenarios, scenario_grid
-from cdsql.risk.scenario_run import run_scenarios
+from cdsql.risk.books.book import Book
+from cdsql.risk.pnl.explain import explain
+from cdsql.risk.pnl.history import history
+from cdsql.risk.scenarios.historical import historical_scenarios
+from cdsql.risk.scenarios.run import run_scenarios
+from cdsql.risk.scenarios.scenario import Scenario, scenario_grid
+from cdsql.valuation.engine import PricingEngine
 
 __version__ = "0.2.0"
 
@@ -68,7 +73,9 @@ __all__ = [
     "IndexBasket",
     "IndexOption",
     "IndexOptionEngine",
+    "IndexPayoff",
     "InputError",
+    "Instrument",
     "IsdaRpv01",
     "KnockoutCdsOption",
     "LognormalPriceIndexOptionEngine",
@@ -82,6 +89,7 @@ __all__ = [
     "PadeRpv01",
     "Payer",
     "PriceQuotedIndexOption",
+    "PricingEngine",
     "Put",
     "Receiver",
     "RecoveryLock",
@@ -89,6 +97,7 @@ __all__ = [
     "Scenario",
     "StandardCds",
     "StandardCdsEngine",
+    "Structure",
     "VarianceGammaIndexOptionEngine",
     "VasicekRecovery",
     "VasicekRecoveryEngine",
@@ -97,6 +106,7 @@ __all__ = [
     "historical_scenarios",
     "history",
     "implied_distribution",
+    "isda_curve",
     "listed_expiries",
     "ois_curve",
     "riskified_spread",

@@ -13,8 +13,8 @@ from cdsql.conventions.display import printable, scale_for
 from cdsql.errors import Error, InputError
 from cdsql.formulas.numerics.arrays import Array, Floats
 from cdsql.market.cds import StandardCds
-from cdsql.risk.scenario import MOVES
-from cdsql.risk.scenario_results import ScenarioResults
+from cdsql.risk.scenarios.results import ScenarioResults
+from cdsql.risk.scenarios.scenario import MOVES
 from cdsql.valuation.engine import AnyOptionEngine, vols_today
 
 if TYPE_CHECKING:
@@ -58,7 +58,8 @@ def volatility_figure(
     from matplotlib import colormaps
 
     marked = {day: np.asarray(list(row), dtype=float) for day, row in by_day("strikes", strikes).items()}
-    priced, every = strike_type == "price", np.concatenate(list(marked.values()))
+    priced = strike_type == "price"
+    every = np.concatenate(list(marked.values()))
     margin = 0.15 * max(np.ptp(every), (0.02 if priced else 0.5) * every.min())
     grid = np.linspace(max(every.min() - margin, 0.6 * every.min()), every.max() + margin, 200)
     scale, label = (1, "strike (price)") if priced else (1e4, "strike (bp)")
@@ -136,7 +137,8 @@ def _draw_grid(
 ) -> None:
     cells = np.zeros([len(each) for each in levels.values()])
     cells[tuple([levels[name].index(value) for value in values] for name, values in moves.items())] = total
-    cells, reach = np.atleast_2d(cells.T), np.abs(total).max() or 1.0
+    cells = np.atleast_2d(cells.T)
+    reach = np.abs(total).max() or 1.0
     figure.colorbar(axes.imshow(cells, cmap="RdBu", vmin=-reach, vmax=reach, origin="lower", aspect="auto"))
     axes.set_yticks([])
     for axis, (name, values) in zip((axes.xaxis, axes.yaxis), levels.items()):

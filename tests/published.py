@@ -10,7 +10,7 @@ import pytest
 import QuantLib as ql
 
 import cdsql
-from cdsql.cli.table_1 import TABLE
+from cdsql.cli.commands.table_1 import TABLE
 from tests.markets import ACT_365, EXPIRY, date, flat_rates, index_option, set_date
 
 FOLDER = Path(os.environ.get("CDSQL_REFERENCE", Path(__file__).parents[2] / "shared" / "reference"))

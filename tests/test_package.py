@@ -57,7 +57,7 @@ def test_imports_run_down_the_layers_and_formulas_know_no_quantlib(place):
 def test_no_extra_is_imported_until_it_is_used():
     script = "import sys, cdsql.cli, cdsql.plots; from cdsql import *; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert "cdsql.risk.book" in loaded
+    assert "cdsql.risk.books.book" in loaded
     assert not {"matplotlib", "openpyxl", "distributed", "tqdm", "pandas"} & set(loaded)
 
 

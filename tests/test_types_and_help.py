@@ -71,7 +71,7 @@ def test_no_package_reads_a_private_member_that_it_does_not_define():
                 read += [("", alias.name) for alias in node.names]
             else:
                 own.setdefault(package, set()).update(getattr(node, x, "") for x in ("attr", "name", "id"))
-    others = {"_replace", "_make", "_worksheet_path"}  # a named tuple's, and openpyxl's
+    others = {"_replace", "_fields", "_worksheet_path"}  # a named tuple's, and openpyxl's
     private = {(package, name) for package, name in read if re.match("_[a-zA-Z]", name) and name not in others}
     assert {(package, name) for package, name in private if name not in own.get(package, ())} == set()
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from cdsql.conventions.dates import Date, date_of
-from cdsql.conventions.units import QUOTED_SPREAD
+from cdsql.conventions.domains import QUOTED_SPREAD
 from cdsql.engines.index import IndexOptionEngine
 from cdsql.engines.single_name import CdsOptionEngine
 from cdsql.errors import EngineError, InputError
@@ -15,11 +15,11 @@ from cdsql.formulas.models.lognormal_pv import lognormal_pv
 from cdsql.formulas.numerics.arrays import Array, Floats
 from cdsql.formulas.slices.base import Model, Terms
 from cdsql.instruments.option import expiry_before
-from cdsql.market.cds import CreditIndex, StandardCds, reference_of
-from cdsql.market.live import today
-from cdsql.valuation.batch import AnyBatch
-from cdsql.valuation.engine import AnyOptionEngine, pricer_of, struck_today
-from cdsql.valuation.name_contract import NameContract
+from cdsql.market.cds import CreditIndex, StandardCds, underlying_terms
+from cdsql.market.live.source import today
+from cdsql.valuation.contracts.single_name import NameContract
+from cdsql.valuation.engine import AnyOptionEngine, struck_today
+from cdsql.valuation.frozen_trades import AnyTrades
 
 _STEP = 1e-3
 
@@ -51,20 +51,20 @@ class TailDiagnostic:
 
 def _payers(
     engine: AnyOptionEngine, underlying: StandardCds, expiry: Date, strikes: Array, vol: float | None = None
-) -> AnyBatch:
-    day = expiry_before(expiry, reference_of("underlying", underlying).maturity)
+) -> AnyTrades:
+    day = expiry_before(expiry, underlying_terms("underlying", underlying).maturity)
     if day <= today.day():
         raise InputError(f"expiry={date_of(day)} must be after today.")
     contract = struck_today(engine, underlying, day, False)
     if isinstance(contract, NameContract):  # the law is that of the par spread, so the strikes are running spreads
         contract = NameContract(contract.reference, day)
-    return pricer_of(engine).batch(contract, Terms(1.0, strikes), vol)
+    return engine.pricer.freeze(contract, Terms(1.0, strikes), vol)
 
 
 def _around(engine: AnyOptionEngine, underlying: StandardCds, expiry: Date, spreads: Array) -> tuple[Array, Array]:
     """Return the values of the strike and of the payer just below, at and just above each spread."""
-    batch = _payers(engine, underlying, expiry, np.outer([1 - _STEP, 1, 1 + _STEP], spreads).ravel())
-    return batch.slice().strike_value(batch.terms.strike).reshape(3, -1), batch.values().reshape(3, -1)
+    trades = _payers(engine, underlying, expiry, np.outer([1 - _STEP, 1, 1 + _STEP], spreads).ravel())
+    return trades.slice().strike_value(trades.terms.strike).reshape(3, -1), trades.values().reshape(3, -1)
 
 
 def implied_distribution(
@@ -116,8 +116,8 @@ def tail_diagnostic(engine: IndexOptionEngine, index: CreditIndex, expiry: Date,
         raise InputError(
             f"The payer at {strikes[above <= 1e-14][0]:g} is worth nothing, so it says nothing of the tail."
         )
-    batch = _payers(engine, index, expiry, strikes, 0.0)._replace(model=Model(lognormal_pv))
-    protection, strike_leg = batch.slice().legs(strikes)
-    deltas = ndtr(d_plus(protection, strike_leg, batch.slice().stdev(batch.implied_vols(payers))))
+    trades = _payers(engine, index, expiry, strikes, 0.0)._replace(model=Model(lognormal_pv))
+    protection, strike_leg = trades.slice().legs(strikes)
+    deltas = ndtr(d_plus(protection, strike_leg, trades.slice().stdev(trades.implied_vols(payers))))
     decay = 1 + strike_leg / payers * (below - above) / (cash[2] - cash[0])
     return TailDiagnostic(strikes, payers, deltas, deltas / payers, protection * deltas / payers, decay)

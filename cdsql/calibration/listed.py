@@ -4,7 +4,7 @@ import numpy as np
 import QuantLib as ql
 
 from cdsql.conventions.dates import Date, date_of, third_wednesday
-from cdsql.conventions.units import NUMBER, one_of, whole_number
+from cdsql.conventions.domains import NUMBER, one_of, whole_number
 from cdsql.engines.index import IndexOptionEngine
 from cdsql.engines.single_name import CdsOptionEngine
 from cdsql.errors import EngineError, InputError
@@ -13,10 +13,10 @@ from cdsql.formulas.numerics.roots import solve_increasing
 from cdsql.formulas.slices.base import Terms
 from cdsql.instruments.option import expiry_before
 from cdsql.instruments.sides import Side, sign_of
-from cdsql.market.cds import StandardCds, reference_of
-from cdsql.market.live import day_or_today, today
+from cdsql.market.cds import StandardCds, underlying_terms
+from cdsql.market.live.source import day_or_today, today
 from cdsql.market.surface import STRIKE_DOMAINS
-from cdsql.valuation.engine import AnyOptionEngine, pricer_of, struck_today
+from cdsql.valuation.engine import AnyOptionEngine, struck_today
 from cdsql.valuation.greeks import greeks
 
 _MOST_EXPIRIES = 1200
@@ -74,23 +74,27 @@ def strike_for_delta(
     if not isinstance(engine, IndexOptionEngine | CdsOptionEngine):
         raise EngineError(f"A delta needs an index or single-name option engine, not {engine!r}.")
     given: AnyOptionEngine = engine
-    sign, size, pricer = sign_of("type", type, Side), abs(NUMBER.check("delta", delta)), pricer_of(given)
-    day, level = expiry_before(expiry, reference_of("underlying", underlying).maturity), pricer.market.inputs.level
+    sign = sign_of("type", type, Side)
+    size = abs(NUMBER.check("delta", delta))
+    pricer = given.pricer
+    day = expiry_before(expiry, underlying_terms("underlying", underlying).maturity)
+    level = pricer.market.inputs.level
     if day <= today.day() or not 0 < size < 1 or (sign > 0 > delta):
         raise InputError(
             f"A {Side(sign)} with delta={delta:g} needs an expiry after today, and a decimal within 0 to {sign:g}."
         )
     priced = one_of("strike_type", strike_type or (level.kind.value if level else "spread"), STRIKE_DOMAINS) == "price"
     contract = struck_today(given, underlying, day, priced)
-    market = pricer.batch(contract, Terms(sign, 0.0), 0.0).market
-    spreads, slice = struck_today(given, underlying, day, False).slice(market), contract.slice(market)
+    market = pricer.freeze(contract, Terms(sign, 0.0), 0.0).market
+    spreads = struck_today(given, underlying, day, False).slice(market)
+    slice = contract.slice(market)
 
     def strike(x: Floats) -> Floats:
         spread = spreads.forward_strike() * np.exp(x)
         return slice.strike_worth(spreads.strike_value(spread)) if priced else spread
 
     def gap(x: Floats) -> Floats:
-        return sign * size - greeks(pricer.batch(contract, Terms(sign, strike(x))), ["delta"])["delta"]
+        return sign * size - greeks(pricer.freeze(contract, Terms(sign, strike(x))), ["delta"])["delta"]
 
     grid = np.linspace(-2.0, 2.5, 46)
     gaps = gap(grid)

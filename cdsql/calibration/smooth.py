@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdsql.calibration.expiry import Expiry
+from cdsql.calibration.expiry import StrippedExpiry
 from cdsql.formulas.numerics.arrays import Array
 from cdsql.formulas.slices.base import OptionSlice, Terms
 from cdsql.formulas.volatility.convexity import butterflies
 from cdsql.formulas.volatility.smile import Smile, coordinate, strike_at, variance_weights
-from cdsql.market.snapshot import Market
+from cdsql.market.frozen.market import FrozenMarket
 
 _NODES, _POINTS = 15, 141  # in each smile, and at which it is checked
 _MARGIN, _CHECKED = 0.3, 0.9  # how far nodes and checks reach past the quotes, as shares of their range
@@ -27,7 +27,9 @@ _WIGGLE = 0.004  # a third difference of log vol that costs as much as a premium
 _TERM_WIGGLE = 0.3  # likewise, a difference in log vol from one expiry to the next
 _LEAST_BAND = 1e-5  # the half-width given to a mid, as a decimal of notional
 _INSET = 0.9
-_BAND_FORCE, _CALENDAR_FORCE, _BUTTERFLY_FORCE = 30.0, 3e4, 3e4
+_BAND_FORCE = 30.0
+_CALENDAR_FORCE = 3e4
+_BUTTERFLY_FORCE = 3e4
 _LEAST_DENSITY = 0.02  # as a share of that at a flat vol
 _STEP = 1e-5
 
@@ -41,14 +43,16 @@ class _Date(NamedTuple):
 
 
 class _Fit:
-    def __init__(self, expiries: list[Expiry], market: Market) -> None:
-        first = expiries[0].batch
-        self.expiries, self.model, self.priced = expiries, first.model, first.slice().price_struck
-        self.times = np.array([each.batch.slice().time for each in expiries])
+    def __init__(self, expiries: list[StrippedExpiry], market: FrozenMarket) -> None:
+        first = expiries[0].trades
+        self.expiries = expiries
+        self.model = first.model
+        self.priced = first.slice().price_struck
+        self.times = np.array([each.trades.slice().time for each in expiries])
         self.nodes = [self._around(each.strikes[each.usable], _MARGIN, _NODES) for each in expiries]
         moneyness = np.concatenate([each.strikes[each.usable] / each.forward for each in expiries])
         self.moneyness = self._around(moneyness * expiries[0].forward, _CHECKED, _POINTS) / expiries[0].forward
-        self.dates = [_Date(each.batch.slice(), (i, i), (1.0, 0.0)) for i, each in enumerate(expiries)]
+        self.dates = [_Date(each.trades.slice(), (i, i), (1.0, 0.0)) for i, each in enumerate(expiries)]
         days = [market.day, *(each.day for each in expiries)]
         for i, (start, end) in enumerate(pairwise(days)):
             for day in {round(start + share * (end - start)) for share in _SHARES} - {start, end}:
@@ -72,8 +76,10 @@ class _Fit:
 
     def _quotes(self, i: int, vols: Array) -> Array:
         each = self.expiries[i]
-        (low, high), wanted = (x[each.usable] for x in each.band), each.wanted[each.usable]
-        premiums, half = each.batch.values_at(vols[..., _POINTS:])[..., each.usable], (high - low) / 2
+        (low, high) = (x[each.usable] for x in each.band)
+        wanted = each.wanted[each.usable]
+        premiums = each.trades.values_at(vols[..., _POINTS:])[..., each.usable]
+        half = (high - low) / 2
         outside = np.maximum(np.abs(premiums - low - half) - _INSET * half, 0.0) * (half > 0)
         scale = np.maximum(half, _LEAST_BAND)
         # A quote far outside its band pulls with a bounded force, so that a misprint does not drag its neighbours out.
@@ -88,7 +94,8 @@ class _Fit:
         time_values = self.model(
             date.slice, Terms(np.where(gains > 0, -1.0, 1.0), strikes), np.minimum(vols, self.model.max_vol)
         )
-        flies, gaps = butterflies(-gains, time_values + np.maximum(gains, 0.0)), np.abs(np.gradient(gains))
+        flies = butterflies(-gains, time_values + np.maximum(gains, 0.0))
+        gaps = np.abs(np.gradient(gains))
         # A time value that falls away like a normal tail has a butterfly of about its size times (gap / width)².
         usual = time_values * (gaps / time_values.max(axis=-1, keepdims=True) / 2.5) ** 2
         return (
@@ -119,12 +126,14 @@ def _softened(residuals: Array, scale: float) -> Array:
     return residuals * np.sqrt(2 / (1 + np.sqrt(1 + (residuals / scale) ** 2)))
 
 
-def smooth_vols(expiries: list[Expiry], market: Market) -> list[tuple[Array, Array]]:
+def smooth_vols(expiries: list[StrippedExpiry], market: FrozenMarket) -> list[tuple[Array, Array]]:
     """Return the strikes and vols of each expiry's nodes."""
     from scipy.optimize import least_squares
 
-    fit, count = _Fit(expiries, market), len(expiries)
-    terms, unit = fit.terms(), np.eye(_NODES)
+    fit = _Fit(expiries, market)
+    count = len(expiries)
+    terms = fit.terms()
+    unit = np.eye(_NODES)
     wiggles = np.kron(np.eye(count), np.vstack([np.diff(unit, 3, axis=0), np.diff(unit, 2, axis=0) / 10]) / _WIGGLE)
 
     def residuals(point: Array, force: float) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from cdsql.conventions.dates import Date, date_of, day_of
 from cdsql.conventions.display import Columns, Tabular
-from cdsql.conventions.units import PREMIUM
+from cdsql.conventions.domains import PREMIUM
 from cdsql.errors import InputError
 from cdsql.instruments.sides import Side
 from cdsql.market.surface import CreditVolSurface

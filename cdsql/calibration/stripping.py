@@ -6,12 +6,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cdsql.calibration.expiry import Expiry
+from cdsql.calibration.expiry import StrippedExpiry
 from cdsql.calibration.smooth import smooth_vols
 from cdsql.calibration.strip import OptionQuote, Strip, StrippedQuote, Violation
 from cdsql.conventions.dates import date_of
-from cdsql.conventions.reference import QuoteKind
-from cdsql.conventions.units import NON_NEGATIVE, flag, one_of
+from cdsql.conventions.domains import NON_NEGATIVE, flag, one_of
+from cdsql.conventions.underlying import QuoteKind
 from cdsql.engines.index import IndexOptionEngine
 from cdsql.engines.single_name import CdsOptionEngine
 from cdsql.errors import EngineError, InputError
@@ -19,11 +19,11 @@ from cdsql.formulas.slices.base import Terms
 from cdsql.formulas.volatility.arbitrage import Breach
 from cdsql.instruments.option import expiry_before
 from cdsql.instruments.sides import Side
-from cdsql.market.cds import StandardCds, reference_of
-from cdsql.market.live import today
-from cdsql.market.live_market import LiveForwards, LiveMarket
-from cdsql.market.surface import STRIKE_DOMAINS, CreditVolSurface, Standard, rows_of
-from cdsql.valuation.engine import AnyOptionEngine, live_vol, pricer_of, struck_today, with_inputs
+from cdsql.market.cds import StandardCds, underlying_terms
+from cdsql.market.live.market import LiveForwards, LiveMarket
+from cdsql.market.live.source import today
+from cdsql.market.surface import STRIKE_DOMAINS, CreditVolSurface, QuotedContract, rows_of
+from cdsql.valuation.engine import AnyOptionEngine, live_vol, struck_today, with_inputs
 
 
 def strip_volatility(
@@ -65,36 +65,38 @@ def strip_volatility(
     """
     if not isinstance(engine, IndexOptionEngine | CdsOptionEngine):
         raise EngineError(f"Stripping needs an index or single-name option engine, not {engine!r}.")
-    priced, tolerance = (
-        one_of("strike_type", strike_type, STRIKE_DOMAINS) == "price",
-        NON_NEGATIVE.check("tolerance", tolerance),
-    )
+    priced = one_of("strike_type", strike_type, STRIKE_DOMAINS) == "price"
+    tolerance = NON_NEGATIVE.check("tolerance", tolerance)
     given: AnyOptionEngine = engine
     expiries = []
-    for day, row in sorted(_rows(quotes, strike_type, reference_of("underlying", underlying).maturity).items()):
+    for day, row in sorted(_rows(quotes, strike_type, underlying_terms("underlying", underlying).maturity).items()):
         terms = Terms(1.0, np.array(sorted(row, reverse=priced)))
-        expiries.append(Expiry(pricer_of(given).batch(struck_today(given, underlying, day, priced), terms, 0.0), row))
+        expiries.append(
+            StrippedExpiry(given.pricer.freeze(struck_today(given, underlying, day, priced), terms, 0.0), row)
+        )
     stripped = _on_forwards(given, expiries, QuoteKind(strike_type))
-    standard = Standard(underlying.coupon, underlying.recovery) if isinstance(engine, CdsOptionEngine) else None
+    standard = QuotedContract(underlying.coupon, underlying.recovery) if isinstance(engine, CdsOptionEngine) else None
     nodes = [(each.strikes[each.nodes], each.node_vols) for each in expiries]
     if flag("smooth", smooth):
-        nodes = smooth_vols(expiries, pricer_of(stripped).market.snapshot(expiries[0].batch.contract.maturity))
-    vols, anchors = {}, {}
+        nodes = smooth_vols(expiries, stripped.pricer.market.snapshot(expiries[0].trades.contract.maturity))
+    vols = {}
+    anchors = {}
     for each, (strikes, node_vols) in zip(expiries, nodes):
         # While a default is pending, the options cover it but the surface may be the survivors'.
-        batch, market = each.batch, each.batch.market
-        plain = (
-            struck_today(given, underlying, each.day, priced).plain(market, each.day, priced, standard).slice(market)
+        trades = each.trades
+        market = each.trades.market
+        vanilla = (
+            struck_today(given, underlying, each.day, priced).vanilla(market, each.day, priced, standard).slice(market)
         )
-        vols[each.date] = dict(zip(batch.slice().strike_on(plain, Terms(1.0, strikes)).tolist(), node_vols.tolist()))
-        anchors[each.date] = float(plain.forward_strike())
+        vols[each.date] = dict(zip(trades.slice().strike_on(vanilla, Terms(1.0, strikes)).tolist(), node_vols.tolist()))
+        anchors[each.date] = float(vanilla.forward_strike())
     surface = CreditVolSurface(vols, engine, strike_type=strike_type, sticky=sticky, forwards=anchors)
     rows_of(surface).standard = standard
     stripped = with_inputs(stripped, vol=live_vol(given, surface))
-    read = [pricer_of(stripped).batch(each.batch.contract, each.batch.terms).vols() for each in expiries]
+    read = [stripped.pricer.freeze(each.trades.contract, each.trades.terms).vols() for each in expiries]
     return Strip(
         stripped,
-        {each.day: (each.batch.take(each.nodes), each.node_premiums) for each in expiries},
+        {each.day: (each.trades.take(each.nodes), each.node_premiums) for each in expiries},
         surface,
         {each.date: each.forward for each in expiries},
         {each.date: each.source for each in expiries},
@@ -119,28 +121,26 @@ def _rows(quotes: Iterable[OptionQuote], strike_type: str, maturity: int) -> dic
     return rows
 
 
-def _on_forwards(engine: AnyOptionEngine, expiries: list[Expiry], kind: QuoteKind) -> AnyOptionEngine:
+def _on_forwards(engine: AnyOptionEngine, expiries: list[StrippedExpiry], kind: QuoteKind) -> AnyOptionEngine:
     """Give the engine the stripped forwards, with the market that they were measured on."""
-    live = pricer_of(engine).market
+    live = engine.pricer.market
     if not live.inputs.forwards and all(each.source == "model" for each in expiries):
         return engine
-    forwards, market = (
-        LiveForwards(kind, tuple((each.day, each.forward) for each in expiries)),
-        expiries[0].batch.market,
-    )
-    origin = market.requoted(market.quotes._replace(forwards=forwards.read()))
+    forwards = LiveForwards(kind, tuple((each.day, each.forward) for each in expiries))
+    market = expiries[0].trades.market
+    origin = market.with_inputs(forwards=forwards.read())
     return with_inputs(
         engine, market=LiveMarket.of(live.inputs._replace(forwards=forwards._replace(origin=origin)), live.conventions)
     )
 
 
-def _stripped_quotes(expiry: Expiry, vols: np.ndarray) -> Iterable[StrippedQuote]:
+def _stripped_quotes(expiry: StrippedExpiry, vols: np.ndarray) -> Iterable[StrippedQuote]:
     payers, receivers = (expiry.premiums(sign, vols) / expiry.factor for sign in (1.0, -1.0))
     columns = (column.tolist() for column in (expiry.strikes, vols, payers, receivers, expiry.nodes))
     return (StrippedQuote(expiry.date, *row) for row in zip(*columns))
 
 
-def _worst_first(found: Iterable[tuple[Expiry, Iterable[Breach]]], tolerance: float) -> tuple[Violation, ...]:
+def _worst_first(found: Iterable[tuple[StrippedExpiry, Iterable[Breach]]], tolerance: float) -> tuple[Violation, ...]:
     violations = (
         Violation(each.date, float(each.strikes[position]), Side(sign), rule, float(size / each.factor))
         for each, breaches in found

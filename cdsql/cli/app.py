@@ -10,14 +10,29 @@ from contextlib import contextmanager
 import QuantLib as ql
 
 from cdsql import __version__
-from cdsql.cli import convert, demo, exercise, explain, history, import_, price, report, risk, run, scenarios, vols
+from cdsql.cli.commands import (
+    convert,
+    demo,
+    exercise,
+    explain,
+    history,
+    import_,
+    price,
+    report,
+    risk,
+    run,
+    scenarios,
+    vols,
+)
 from cdsql.cli.job import Job
 from cdsql.cli.progress import Progress
 from cdsql.conventions.display import printable
 from cdsql.errors import BookError, Error, FileError
 
 _COMMANDS = price, risk, explain, report, exercise, history, scenarios, vols, run, convert, import_, demo
-FAILED, INCOMPLETE, INTERRUPTED = 1, 3, 130
+FAILED = 1
+INCOMPLETE = 3
+INTERRUPTED = 130
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -34,7 +49,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code: 0, 1 for an error, or 3 if `--keep-going` left rows out."""
-    options, progress = build_parser().parse_args(arguments), Progress()
+    options = build_parser().parse_args(arguments)
+    progress = Progress()
     try:
         with _own_settings(), _plain_warnings(progress), progress.watching():
             job = Job(options, progress)

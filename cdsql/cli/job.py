@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from cdsql.cli.progress import Progress
 from cdsql.conventions.display import Columns, printable, text_table
+from cdsql.conventions.text import listing
 from cdsql.errors import BookError, FileError, InputError, warn
 from cdsql.files import output
 from cdsql.files.history import Levels, read_history
@@ -20,9 +21,8 @@ from cdsql.files.imports.trades import files_in, is_folder
 from cdsql.files.market.reader import read_market
 from cdsql.files.market.underlyings import MarketFile
 from cdsql.files.tables.dialect import Dialect
-from cdsql.files.tables.spellings import listing
 from cdsql.files.trades.reader import checked_trades
-from cdsql.risk.book import Book
+from cdsql.risk.books.book import Book
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,7 +39,8 @@ class Job:
     """Destinations are checked first, so that no long calculation ends in a refusal."""
 
     def __init__(self, options: argparse.Namespace, progress: Progress) -> None:
-        self.options, self.progress = options, progress
+        self.options = options
+        self.progress = progress
         self.left_out: list[str] = []
         self.failed: list[str] = []  # the ids of the trades among those
         self.skip = self.left_out.append if self.option("keep_going") else None
@@ -48,7 +49,8 @@ class Job:
             for path in given if isinstance(given, list) else [given]:
                 self.inputs += files_in(path) if is_folder(path) else [path]
         self._check_destinations()
-        path, usual = self.option("output"), self.option("usual_format")
+        path = self.option("output")
+        usual = self.option("usual_format")
         self._format = self.option("format") or (output.format_of(path) if path and usual else usual)
         if self._format == "xlsx" and not path:
             raise InputError("--format xlsx needs --output FILE.")
@@ -81,7 +83,8 @@ class Job:
         return market
 
     def book(self, *greeks: str) -> Book:
-        market, steps = self.market, self.progress.stage("reading and valuing the trades")
+        market = self.market
+        steps = self.progress.stage("reading and valuing the trades")
         book = checked_trades(self.options.trades, market, self.dialect, self.skip, greeks, steps, self.failed)
         if expired := book.expired():
             warn(f"expired before {market.date.ISO()}, and so worth nothing: {listing(expired)}.")
@@ -89,7 +92,8 @@ class Job:
 
     @cached_property
     def history(self) -> dict[str, Levels]:
-        market, _ = self.market, self.progress.stage("reading the history")
+        market = self.market
+        _ = self.progress.stage("reading the history")
         return read_history(self.options.history, market, self.dialect, skip=self.skip)
 
     @property
@@ -99,7 +103,9 @@ class Job:
 
     def attempt(self, tasks: Mapping[str, Callable[[], T]], stage: str) -> dict[str, T]:
         """Run each labelled task. Failures are raised together, or with `--keep-going` left out."""
-        results, problems, steps = {}, [], self.progress.stage(stage)
+        results = {}
+        problems = []
+        steps = self.progress.stage(stage)
         for done, (label, task) in enumerate(tasks.items(), start=1):
             try:
                 results[label] = task()
@@ -130,7 +136,8 @@ class Job:
     def emit(self, tables: Mapping[str, Columns], also: Mapping[str, Callable[[], Columns]] | None = None) -> None:
         """Give these tables. Those of `also` follow them on the screen and in a workbook, and elsewhere on request."""
         self.progress.stage("writing")
-        chosen, also = self.option("table"), also or {}
+        chosen = self.option("table")
+        also = also or {}
         if chosen and chosen not in {**tables, **also}:
             raise InputError(f"There is no table {chosen} with these options, only {', '.join({**tables, **also})}.")
         if chosen:

@@ -8,20 +8,25 @@ from contextlib import contextmanager
 
 from cdsql.conventions.display import printable
 
-ON_A_TERMINAL, IN_A_LOG = (2.0, 0.25), (5.0, 10.0)  # seconds before the first report, and between later ones
+ON_A_TERMINAL = (2.0, 0.25)  # seconds before the first report, and between later ones
+IN_A_LOG = (5.0, 10.0)
 
 
 class Progress:
     """Everything that goes to standard error while a command runs. A quick command shows only its notes."""
 
     def __init__(self) -> None:
-        self._stage, self._share, self._drawn = "starting", "", 0
+        self._stage = "starting"
+        self._share = ""
+        self._drawn = 0
         self.said: list[str] = []
-        self._lock, self._over = threading.Lock(), threading.Event()
+        self._lock = threading.Lock()
+        self._over = threading.Event()
 
     def stage(self, words: str) -> Callable[[int, int], None]:
         """Name the work now under way, and return a function of the steps done and their number."""
-        self._stage, self._share = words, ""
+        self._stage = words
+        self._share = ""
         return self._count
 
     def _count(self, done: int, total: int) -> None:
@@ -52,9 +57,11 @@ class Progress:
             self.end()
 
     def _watch(self, is_terminal: bool) -> None:
-        start, (wait, gap) = time.monotonic(), ON_A_TERMINAL if is_terminal else IN_A_LOG
+        start = time.monotonic()
+        (wait, gap) = ON_A_TERMINAL if is_terminal else IN_A_LOG
         while not self._over.wait(wait):
-            wait, line = gap, f"cdsql: {self._stage}{self._share}, after {time.monotonic() - start:.0f} s"
+            wait = gap
+            line = f"cdsql: {self._stage}{self._share}, after {time.monotonic() - start:.0f} s"
             with self._lock:
                 if not self._over.is_set():
                     self._wipe()

@@ -77,7 +77,7 @@ def tenor_of(tenor: object, *, or_date: bool = False) -> str:
 
 
 @lru_cache(maxsize=4096)
-def reach_of(tenor: str, day: int) -> float:
+def days_to_tenor(tenor: str, day: int) -> float:
     """Return the nominal days in a tenor, or those from `day` to a date. Moves by tenor are laid along this scale."""
     if is_dated(tenor):
         return float(day_of("maturity", tenor) - day)

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import QuantLib as ql
 
 from cdsql.conventions.dates import Date, date_of, day_of
-from cdsql.conventions.units import REALISED_RECOVERY, WEIGHT, name_of
+from cdsql.conventions.domains import REALISED_RECOVERY, WEIGHT, name_of
 from cdsql.conventions.value import Value
 from cdsql.errors import InputError
 from cdsql.formulas.numerics.arrays import Floats
 
 
-class Event(NamedTuple):
+class CreditEvent(NamedTuple):
     """A default as plain numbers. Its loss is paid on `auction_day`, which is None while no auction is set."""
 
     day: int
@@ -40,7 +40,7 @@ class Event(NamedTuple):
         return self.estimate
 
 
-class Default(Value[Event]):
+class Default(Value[CreditEvent]):
     """A name's default. A valuation dated before it ignores it.
 
     Parameters
@@ -78,7 +78,7 @@ class Default(Value[Event]):
             auction_day = day
         if auction_day is not None and auction_day < day:
             raise InputError(f"auction_date={date_of(auction_day)} is before the default on {date_of(day)}.")
-        self._terms = Event(
+        self._terms = CreditEvent(
             day,
             None if recovery is None else REALISED_RECOVERY.check("recovery", recovery),
             None if weight is None else WEIGHT.check("weight", weight),
@@ -119,13 +119,13 @@ def on_its_own(default: Default) -> Default:
     return alone
 
 
-def event_of(name: str, default: Default) -> Event:
+def event_of(name: str, default: Default) -> CreditEvent:
     if not isinstance(default, Default):
         raise InputError(f"{name} takes a cdsql.Default(date, recovery), not {default!r}.")
     return default._terms
 
 
-def single_event(default: Default | None) -> Event | None:
+def single_event(default: Default | None) -> CreditEvent | None:
     """Take the default of a single name, which is the whole of its notional."""
     if default is None:
         return None

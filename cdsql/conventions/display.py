@@ -61,7 +61,8 @@ def text_table(columns: Columns) -> str:
     shown = []
     for name, column in columns.items():
         values = list(column)
-        places, numeric = places_for(name, values), any(isinstance(value, float) for value in values)
+        places = places_for(name, values)
+        numeric = any(isinstance(value, float) for value in values)
         cells = [printable(name), *(cell(value, places) for value in values)]
         width = min(max(map(len, cells)), 200)
         shown.append([each.rjust(width) if numeric else each.ljust(width) for each in cells])
@@ -69,7 +70,8 @@ def text_table(columns: Columns) -> str:
 
 
 def html_table(columns: Columns, most: int = _MOST_NOTEBOOK_ROWS, places: Mapping[str, int] | None = None) -> str:
-    shown, count = [], max(map(len, columns.values()), default=0)
+    shown = []
+    count = max(map(len, columns.values()), default=0)
     for name, column in columns.items():
         values = list(islice(column, most))
         digits = (places or {}).get(name, places_for(name, values))

@@ -35,7 +35,9 @@ class Family(NamedTuple):
     roll_day: int = 20
 
 
-_EVERY, _FIXED, _NONE = range(1, _LAST), range(_FIXED_FROM, _LAST), range(0)
+_EVERY = range(1, _LAST)
+_FIXED = range(_FIXED_FROM, _LAST)
+_NONE = range(0)
 _FIRST_TWO = {1: None, 2: "2010-03-20"}
 
 FAMILIES = {
@@ -114,7 +116,8 @@ def names_of(name: str, series: int) -> int:
 
 def maturity_of(name: str, series: int, years: int) -> ql.Date:
     family = FAMILIES[name]
-    start, months = "2030-12-20", 12 * (years - 5)
+    start = "2030-12-20"
+    months = 12 * (years - 5)
     if series not in family.early_maturities:
         months += 6 * (series - family.series_of_2030)
     elif not (start := family.early_maturities[series] or ""):
@@ -124,11 +127,28 @@ def maturity_of(name: str, series: int, years: int) -> ql.Date:
     return ql.Date(day_of("maturity", start)) + ql.Period(months, ql.Months)
 
 
+def roll_day(name: str, year: int, month: int) -> int:
+    """Return the day in March or September on which a family's new series starts to trade."""
+    family = FAMILIES[name]
+    return int(contract_calendar(family.currency).adjust(ql.Date(family.roll_day, month, year)).serialNumber())
+
+
 def series_on(name: str, day: int) -> int:
     """Return the series that was last issued by this day."""
-    family, year = FAMILIES[name], int(ql.Date(day).year())
-    rolls = (contract_calendar(family.currency).adjust(ql.Date(family.roll_day, month, year)) for month in (3, 9))
-    series = family.series_of_2030 + 2 * (year - 2026) + sum(roll.serialNumber() <= day for roll in rolls)
+    year = int(ql.Date(day).year())
+    rolls_this_year = sum(roll_day(name, year, month) <= day for month in (3, 9))
+    series = FAMILIES[name].series_of_2030 + 2 * (year - 2026) + rolls_this_year
     if series < 1:
         raise InputError(f"{name} had no series by {ql.Date(day).ISO()}.")
     return series
+
+
+def possible_roll_days(name: str, first_day: int, last_day: int) -> list[int]:
+    """List the days in these years on which a source may move on to a new series: each roll, and the day after it."""
+    calendar = contract_calendar(FAMILIES[name].currency)
+    days = []
+    for year in range(ql.Date(first_day).year(), ql.Date(last_day).year() + 1):
+        for month in (3, 9):
+            roll = roll_day(name, year, month)
+            days += [roll, calendar.advance(ql.Date(roll), 1, ql.Days).serialNumber()]
+    return days

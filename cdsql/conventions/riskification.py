@@ -1,6 +1,6 @@
 """Spread and upfront with no curve, by the paper's Π° and its riskification formula. All take floats or arrays."""
 
-from cdsql.conventions.units import COUPON, NON_NEGATIVE, NUMBER, RATE, RECOVERY, SPREAD
+from cdsql.conventions.domains import COUPON, NON_NEGATIVE, NUMBER, RATE, RECOVERY, SPREAD
 from cdsql.errors import InputError
 from cdsql.formulas.isda.legs import ACCRUAL_BASIS, HAZARD_BASIS, mean_decay
 from cdsql.formulas.isda.quoting import riskify, unriskify
@@ -26,7 +26,8 @@ def swap_pv01(zero_rate: Floats, swap_rate: Floats, years: Floats) -> Floats:
     >>> round(cdsql.swap_pv01(0.0335, 0.0332, 5.0), 3)
     4.645
     """
-    zero, swap = RATE.check_all("zero_rate", zero_rate), RATE.check_all("swap_rate", swap_rate)
+    zero = RATE.check_all("zero_rate", zero_rate)
+    swap = RATE.check_all("swap_rate", swap_rate)
     time = NON_NEGATIVE.check_all("years", years)
     both_zero = (zero == 0) & (swap == 0)
     ratio = choose(both_zero, HAZARD_BASIS / ACCRUAL_BASIS, zero / (swap + (swap == 0) * 1e-300))
@@ -53,7 +54,8 @@ def riskified_upfront(spread: Floats, coupon: float, riskless_pv01: Floats, reco
     recovery : float, default 0.40
         The recovery that convention assumes.
     """
-    quoted, (coupon, pv01, recovery) = SPREAD.check_all("spread", spread), _terms(coupon, riskless_pv01, recovery)
+    quoted = SPREAD.check_all("spread", spread)
+    (coupon, pv01, recovery) = _terms(coupon, riskless_pv01, recovery)
     return _plain((quoted - coupon) * riskify(pv01, quoted / (1 - recovery)))
 
 
@@ -67,7 +69,8 @@ def riskified_spread(upfront: Floats, coupon: float, riskless_pv01: Floats, reco
     coupon, riskless_pv01, recovery
         As in `riskified_upfront`.
     """
-    amount, (coupon, pv01, recovery) = NUMBER.check_all("upfront", upfront), _terms(coupon, riskless_pv01, recovery)
+    amount = NUMBER.check_all("upfront", upfront)
+    (coupon, pv01, recovery) = _terms(coupon, riskless_pv01, recovery)
     if not everywhere(reached := (amount >= -coupon * pv01) & (amount < 1 - recovery)):
         raise InputError(f"No spread gives upfront={first_where(reached ^ True, amount):g}. Upfronts are decimals.")
     return _plain(unriskify(pv01, coupon, recovery, amount))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import QuantLib as ql
 
 from cdsql.conventions.dates import Date, date_of, day_of, is_dated
-from cdsql.conventions.units import one_of
+from cdsql.conventions.domains import one_of
 from cdsql.errors import InputError
 from cdsql.formulas.isda.curve import Curve
 from cdsql.formulas.isda.legs import Legs, Schedule, lay_out
@@ -109,7 +109,8 @@ class Periods(NamedTuple):
 
 def periods_of(maturity: Date, currency: object, start: Date | None, schedule: ql.Schedule | None) -> Periods:
     """Check a contract's dates. As on a standard contract, the last period of a `schedule` includes its last day."""
-    end, code = day_of("maturity", maturity), currency_of(currency)
+    end = day_of("maturity", maturity)
+    code = currency_of(currency)
     first = None if start is None else day_of("start", start)
     if first is not None and first >= end:
         raise InputError(f"start={date_of(first)} must be before the maturity on {date_of(end)}.")
@@ -138,7 +139,8 @@ def _schedule(periods: Periods, trade_day: int) -> Schedule:
         *starts, last_payment = _coupon_days(date_of(trade_day).year, maturity, currency)
         if start is not None and start > starts[0]:
             starts = [start, *starts[bisect_right(starts, start) :]]
-        boundaries, payments = (*starts, maturity + 1), (*starts[1:], last_payment)
+        boundaries = (*starts, maturity + 1)
+        payments = (*starts[1:], last_payment)
     paid = max(bisect_right(boundaries[:-1], trade_day + 1) - 1, 0)
     return Schedule(trade_day, settlement_day(trade_day, currency), boundaries[paid:], payments[paid:], maturity)
 
@@ -146,7 +148,8 @@ def _schedule(periods: Periods, trade_day: int) -> Schedule:
 @lru_cache(maxsize=1024)
 def _coupon_days(year: int, maturity: int, currency: str) -> tuple[int, ...]:
     """List the adjusted quarterly 20ths, then the last payment day. Any other maturity gets a short last period."""
-    calendar, end = contract_calendar(currency), ql.Date(maturity)
+    calendar = contract_calendar(currency)
+    end = ql.Date(maturity)
     rule = ql.Following, ql.Unadjusted, ql.DateGeneration.Forward, False
     dates = ql.Schedule(ql.Date(20, 12, year - 1), end, ql.Period(ql.Quarterly), calendar, *rule).dates()
     return tuple(date.serialNumber() for date in (*dates[:-1], calendar.adjust(end)))

@@ -9,11 +9,12 @@ from typing import Annotated, ClassVar, TypedDict, Unpack, cast, get_args, get_t
 import numpy as np
 from scipy.special import ndtr
 
-from cdsql.conventions.reference import QuoteKind
+from cdsql.conventions.domains import at_most_one, flag, part_of_day
 from cdsql.conventions.rpv01 import ISDA, Rpv01, rpv01_of
 from cdsql.conventions.schedule import settlement_day
-from cdsql.conventions.units import at_most_one, flag
-from cdsql.engines.underlying import Underlying, live_underlying
+from cdsql.conventions.underlying import QuoteKind
+from cdsql.engines.position import StandardCdsEngine, cds_engine_on
+from cdsql.engines.underlying import LiveUnderlying, live_underlying
 from cdsql.errors import InputError
 from cdsql.formulas.models.black import d_plus
 from cdsql.formulas.models.lognormal_pv import lognormal_pv
@@ -23,21 +24,22 @@ from cdsql.formulas.numerics.quadrature import normal_density
 from cdsql.formulas.slices.index import IndexSlice, price_of_upfront
 from cdsql.formulas.volatility.implied_vol import implied_vol
 from cdsql.instruments.index_option import IndexOption, PriceQuotedIndexOption
+from cdsql.instruments.payoff import IndexPayoff
 from cdsql.market.basket import IndexBasket
-from cdsql.market.cds import CreditIndex, StandardCds, reference_of
+from cdsql.market.cds import CreditIndex, StandardCds, underlying_terms
 from cdsql.market.credit_curve import DefaultCurve, live_credit
-from cdsql.market.live import Number
-from cdsql.market.live_market import Forward, Inputs, LiveForwards, LiveLevel, LiveMarket
+from cdsql.market.frozen.market import Conventions
+from cdsql.market.live.market import Forward, LiveForwards, LiveInputs, LiveLevel, LiveMarket
+from cdsql.market.live.source import Number
 from cdsql.market.rates import YieldCurve, live_rates
-from cdsql.market.snapshot import Conventions
-from cdsql.valuation.batch import Batch
+from cdsql.valuation.contracts.index_option import IndexContract, UndatedCover, front_end_protection
 from cdsql.valuation.engine import OptionEngine, live_vol
-from cdsql.valuation.index_contract import IndexContract, Struck, front_end_protection
+from cdsql.valuation.frozen_trades import FrozenTrades
 from cdsql.valuation.results import IndexOptionResults, report
 from cdsql.valuation.volatility import Volatility
 
 
-class IndexMarket(TypedDict, total=False):
+class IndexEngineKeywords(TypedDict, total=False):
     """Every index engine's keywords, each with its default and its line in `help()`."""
 
     spread: Annotated[
@@ -50,7 +52,9 @@ class IndexMarket(TypedDict, total=False):
     forward_price: Annotated[Forward | None, None, "The same, in points."]
     credit_curve: Annotated[DefaultCurve | None, None, "The index's curve, for the risky annuity up to expiry."]
     rpv01: Annotated[Rpv01, ISDA, "How spreads become upfronts."]
-    count_expiry_day: Annotated[bool, False, "Whether volatility runs for one more day."]
+    count_expiry_day: Annotated[
+        float, False, "The part of the expiry day over which volatility runs, such as 0.4. True is 1."
+    ]
     discount_price_strike: Annotated[bool, True, "False leaves a price strike undiscounted, as the paper prints it."]
     parameters: Annotated[Mapping[str, Number] | None, None, "Numbers or quotes that the formula takes by keyword."]
     forward_ref: Annotated[
@@ -64,7 +68,9 @@ class IndexMarket(TypedDict, total=False):
     basket: Annotated[IndexBasket | None, None, "The index's names, in place of its spread or price."]
 
 
-_KEYWORDS = {name: get_args(hint)[1:] for name, hint in get_type_hints(IndexMarket, include_extras=True).items()}
+_KEYWORDS = {
+    name: get_args(hint)[1:] for name, hint in get_type_hints(IndexEngineKeywords, include_extras=True).items()
+}
 _DEFAULTS = {name: default for name, (default, _) in _KEYWORDS.items()}
 _LEADING = """    rates : QuantLib yield curve or handle
         The discount curve.
@@ -95,7 +101,7 @@ class IndexOptionEngine(OptionEngine[IndexSlice, IndexOptionResults]):
     {market}
     """
 
-    prices = (IndexOption, PriceQuotedIndexOption)
+    prices = (IndexOption, PriceQuotedIndexOption, IndexPayoff)
     _offers_undiscounted_strike: ClassVar[bool] = True
 
     def __init_subclass__(cls) -> None:
@@ -103,10 +109,10 @@ class IndexOptionEngine(OptionEngine[IndexSlice, IndexOptionResults]):
         if cls.__module__.startswith("cdsql."):
             _spell_out_market(cls)
 
-    def __init__(self, rates: YieldCurve, vol: Volatility, **market: Unpack[IndexMarket]) -> None:
+    def __init__(self, rates: YieldCurve, vol: Volatility, **market: Unpack[IndexEngineKeywords]) -> None:
         if unknown := market.keys() - _DEFAULTS.keys():
             raise TypeError(f"{type(self).__name__} has no argument {min(unknown)!r}. It takes {', '.join(_DEFAULTS)}.")
-        given = cast(IndexMarket, _DEFAULTS | market)
+        given = cast(IndexEngineKeywords, _DEFAULTS | market)
         discounts = flag("discount_price_strike", given["discount_price_strike"])
         if not (discounts or self._offers_undiscounted_strike):
             raise InputError(f"{type(self).__name__} does not offer discount_price_strike=False.")
@@ -117,10 +123,12 @@ class IndexOptionEngine(OptionEngine[IndexSlice, IndexOptionResults]):
         at_most_one(credit_curve=curve, basket=quoted.basket)
         credit = None if curve is None else live_credit(curve)
         forwards = _live_forwards(quoted, given["forward_spread"], given["forward_price"], given["forward_ref"])
-        counts = flag("count_expiry_day", given["count_expiry_day"])
+        counts = part_of_day("count_expiry_day", given["count_expiry_day"])
         live = LiveMarket.of(
-            Inputs(live_rates(rates), credit, quoted.level, quoted.basket, forwards),
-            Conventions(rpv01_of(given["rpv01"]), counts, discounts, quoted.includes_pending),
+            LiveInputs(live_rates(rates), credit, quoted.level, quoted.basket, forwards),
+            Conventions(
+                rpv01_of(given["rpv01"]), counts, discounts, quoted.includes_pending, is_morning=0 < counts < 1
+            ),
         )
         super().__init__(live, live_vol(self, vol), given["parameters"])
 
@@ -129,16 +137,25 @@ class IndexOptionEngine(OptionEngine[IndexSlice, IndexOptionResults]):
         return formulas.on_index
 
     def _struck_today(self, underlying: StandardCds, expiry: int, price_struck: bool) -> IndexContract:
-        return IndexContract(reference_of("underlying", underlying, CreditIndex), expiry, Struck.TODAY, price_struck)
+        return IndexContract(
+            underlying_terms("underlying", underlying, CreditIndex), expiry, UndatedCover.TODAY, price_struck
+        )
 
-    def _results(self, batch: Batch[IndexSlice], notional: float) -> IndexOptionResults:
-        slice = batch.slice()
-        strike, premium, vol = batch.terms.strike, float(batch.values()), float(batch.vols())
+    def _for_positions(self) -> StandardCdsEngine:
+        return cds_engine_on(self.pricer.market)
+
+    def _results(self, trades: FrozenTrades[IndexSlice], notional: float) -> IndexOptionResults:
+        slice = trades.slice()
+        strike = trades.terms.strike
+        premium = float(trades.values())
+        vol = float(trades.vols())
         protection, strike_leg = slice.legs(strike)
-        market, contract = batch.market, batch.contract
+        market = trades.market
+        contract = trades.contract
         spot_discount = market.discount.ratio(market.day, settlement_day(market.day, contract.currency))
-        pv_vol = vol if batch.model.formula is lognormal_pv else _pv_vol(batch, vol)
-        strike_upfront, quoting = slice.strike_upfront(strike), slice.quoting
+        pv_vol = vol if trades.model.formula is lognormal_pv else _pv_vol(trades, vol)
+        strike_upfront = slice.strike_upfront(strike)
+        quoting = slice.quoting
         strike_annuity = None
         if not slice.price_struck or quoting.reaches(strike_upfront):
             strike_annuity = slice.discount * quoting.annuity(
@@ -162,13 +179,13 @@ class IndexOptionEngine(OptionEngine[IndexSlice, IndexOptionResults]):
             carry_annuity=slice.carry_annuity,
             strike_annuity=strike_annuity,
             strike_upfront=strike_upfront,
-            front_end_protection=slice.factor * front_end_protection(batch),
+            front_end_protection=slice.factor * front_end_protection(trades),
             realised_loss=slice.loss,
             factor=slice.factor,
             trade_factor=slice.trade_factor,
             discount=slice.discount,
             pv_vol=pv_vol,
-            **_papers_greeks(slice, batch.terms.sign, strike, pv_vol),
+            **_papers_greeks(slice, trades.terms.sign, strike, pv_vol),
         )
 
 
@@ -176,7 +193,7 @@ _spell_out_market(IndexOptionEngine)
 
 
 def _live_forwards(
-    quoted: Underlying, spreads: Forward | None, prices: Forward | None, reference: Number | None
+    quoted: LiveUnderlying, spreads: Forward | None, prices: Forward | None, reference: Number | None
 ) -> LiveForwards | None:
     """The reference is quoted as the index is, or as the forwards are if its size shows that."""
     given = at_most_one(forward_spread=spreads, forward_price=prices)
@@ -200,10 +217,10 @@ def _if_any(figure: Callable[[], float]) -> float | None:
         return None
 
 
-def _pv_vol(batch: Batch[IndexSlice], vol: float) -> float | None:
-    slice = batch.slice()
-    terms = batch.terms._replace(sign=-1.0 if slice.forward_value(batch.terms.strike) > 0 else 1.0)
-    premium = slice.value(batch.model, terms, vol)
+def _pv_vol(trades: FrozenTrades[IndexSlice], vol: float) -> float | None:
+    slice = trades.slice()
+    terms = trades.terms._replace(sign=-1.0 if slice.forward_value(trades.terms.strike) > 0 else 1.0)
+    premium = slice.value(trades.model, terms, vol)
     return _if_any(lambda: implied_vol(lambda pv_vol: lognormal_pv(slice, terms, pv_vol), premium))
 
 

@@ -7,7 +7,7 @@ from cdsql.formulas.models.lognormal_price import lognormal_price
 from cdsql.formulas.models.lognormal_pv import lognormal_pv
 from cdsql.formulas.models.lognormal_spread import lognormal_spread, mean_spread
 from cdsql.formulas.slices.index import IndexSlice
-from cdsql.valuation.batch import Batch
+from cdsql.valuation.frozen_trades import FrozenTrades
 from cdsql.valuation.results import IndexOptionResults, LognormalSpreadResults, report
 
 
@@ -55,8 +55,10 @@ class LognormalSpreadIndexOptionEngine(IndexOptionEngine):
     broadcasts = True
     _offers_undiscounted_strike = False
 
-    def _results(self, batch: Batch[IndexSlice], notional: float) -> IndexOptionResults:
-        common, slice, strike = super()._results(batch, notional), batch.slice(), batch.terms.strike
+    def _results(self, trades: FrozenTrades[IndexSlice], notional: float) -> IndexOptionResults:
+        common = super()._results(trades, notional)
+        slice = trades.slice()
+        strike = trades.terms.strike
         crossed = slice.factor > 0 and slice.quoting.reaches(slice.exercise_upfront(strike))
         return report(
             LognormalSpreadResults,

@@ -1,8 +1,8 @@
 """The engine for a CDS or index position."""
 
 from cdsql.conventions.default import Default, single_event
+from cdsql.conventions.domains import RECOVERY
 from cdsql.conventions.rpv01 import ISDA, Rpv01, rpv01_of
-from cdsql.conventions.units import RECOVERY
 from cdsql.engines.underlying import live_underlying
 from cdsql.errors import InputError
 from cdsql.formulas.slices.cds import CdsSlice, dirty_value
@@ -10,14 +10,14 @@ from cdsql.formulas.slices.index import price_of_upfront
 from cdsql.instruments.position import CdsPosition
 from cdsql.market.basket import IndexBasket
 from cdsql.market.credit_curve import DefaultCurve, live_credit
-from cdsql.market.live import Number, number
-from cdsql.market.live_market import Inputs, LiveMarket
+from cdsql.market.frozen.market import Conventions
+from cdsql.market.frozen.shock import MarketShock, QuoteShift
+from cdsql.market.live.market import LiveInputs, LiveMarket
+from cdsql.market.live.source import Number, number
 from cdsql.market.rates import YieldCurve, live_rates
-from cdsql.market.shock import Move, Shock
-from cdsql.market.snapshot import Conventions
-from cdsql.valuation.batch import Batch
 from cdsql.valuation.engine import PricingEngine
-from cdsql.valuation.greeks import BASIS_POINT, BUMPS, POINT
+from cdsql.valuation.frozen_trades import FrozenTrades
+from cdsql.valuation.greeks import BASIS_POINT, POINT, RATES_BUMP, RECOVERY_BUMP, SPREAD_BUMP
 from cdsql.valuation.results import CdsResults, report
 
 
@@ -70,7 +70,7 @@ class StandardCdsEngine(PricingEngine[CdsSlice, CdsResults]):
             raise InputError(f"{what} own recovery: recovery goes with credit_curve.")
         if not level and rpv01 != ISDA:
             raise InputError("rpv01 converts a quote: on a credit_curve or a basket the ISDA model is always used.")
-        inputs = Inputs(
+        inputs = LiveInputs(
             live_rates(rates),
             None if credit_curve is None else live_credit(credit_curve),
             level,
@@ -80,13 +80,13 @@ class StandardCdsEngine(PricingEngine[CdsSlice, CdsResults]):
         )
         super().__init__(LiveMarket.of(inputs, Conventions(rpv01_of(rpv01), includes_pending=includes)), None)
 
-    def _results(self, batch: Batch[CdsSlice], notional: float) -> CdsResults:
-        slice = batch.slice()
+    def _results(self, trades: FrozenTrades[CdsSlice], notional: float) -> CdsResults:
+        slice = trades.slice()
 
-        def upfront(shock: Shock) -> float:
-            return float(batch.moved(shock).slice().upfront)
+        def upfront(shock: MarketShock) -> float:
+            return float(trades.shocked(shock).slice().upfront)
 
-        def slope(up: Shock, down: Shock) -> float:
+        def slope(up: MarketShock, down: MarketShock) -> float:
             """Take a central difference, or one side of it at the edge of what can be valued."""
             sides = []
             for sign, shock in ((1, up), (-1, down)):
@@ -97,15 +97,15 @@ class StandardCdsEngine(PricingEngine[CdsSlice, CdsResults]):
                         raise
             return sum(sides) / len(sides)
 
-        bought = batch.terms.sign * notional
+        bought = trades.terms.sign * notional
         surviving = bought * slice.factor
         return report(
             CdsResults,
-            npv=notional * batch.values(),
+            npv=notional * trades.values(),
             clean_value=surviving * slice.upfront,
             accrued=-surviving * slice.accrued,
             cash_amount=surviving * (slice.upfront - slice.accrued),
-            cash_cs01=surviving * (upfront(BUMPS["cs01"]) - slice.upfront),
+            cash_cs01=surviving * (upfront(SPREAD_BUMP) - slice.upfront),
             pending_defaults=bought * slice.claims,
             upfront=slice.upfront,
             price=price_of_upfront(slice.upfront),
@@ -113,6 +113,13 @@ class StandardCdsEngine(PricingEngine[CdsSlice, CdsResults]):
             rpv01=slice.annuity,
             factor=slice.factor,
             discount=slice.discount,
-            cash_ir01=surviving * slope(BUMPS["ir01"], Shock(rates=Move(-BASIS_POINT))),
-            cash_recovery01=surviving * slope(BUMPS["recovery01"], Shock(recovery=-POINT)),
+            cash_ir01=surviving * slope(RATES_BUMP, MarketShock(rates=QuoteShift(-BASIS_POINT))),
+            cash_recovery01=surviving * slope(RECOVERY_BUMP, MarketShock(recovery=-POINT)),
         )
+
+
+def cds_engine_on(market: LiveMarket) -> StandardCdsEngine:
+    """Return the engine for positions on a market that an option engine already follows."""
+    engine = StandardCdsEngine.__new__(StandardCdsEngine)
+    PricingEngine.__init__(engine, market, None)
+    return engine

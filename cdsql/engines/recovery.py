@@ -4,11 +4,11 @@ from cdsql.conventions.default import Default, single_event
 from cdsql.formulas.slices.recovery import RecoverySlice, vasicek_claim
 from cdsql.instruments.recovery import RecoveryLock, RecoveryOption
 from cdsql.market.credit_curve import DefaultCurve, live_credit
-from cdsql.market.live_market import Inputs, LiveMarket
+from cdsql.market.live.market import LiveInputs, LiveMarket
 from cdsql.market.rates import YieldCurve, live_rates
 from cdsql.market.recovery import VasicekRecovery, law_of
-from cdsql.valuation.batch import Batch
 from cdsql.valuation.engine import PricingEngine
+from cdsql.valuation.frozen_trades import FrozenTrades
 from cdsql.valuation.results import RecoveryResults, report
 
 
@@ -39,19 +39,21 @@ class VasicekRecoveryEngine(PricingEngine[RecoverySlice, RecoveryResults]):
         *,
         default: Default | None = None,
     ) -> None:
-        law, event = law_of("recovery_model", recovery_model), single_event(default)
-        inputs = Inputs(live_rates(rates), live_credit(credit_curve), recovery_model=law, default=event)
+        law = law_of("recovery_model", recovery_model)
+        event = single_event(default)
+        inputs = LiveInputs(live_rates(rates), live_credit(credit_curve), recovery_model=law, default=event)
         super().__init__(LiveMarket.of(inputs), None)
 
-    def _results(self, batch: Batch[RecoverySlice], notional: float) -> RecoveryResults:
-        slice, premium = batch.slice(), float(batch.values())
+    def _results(self, trades: FrozenTrades[RecoverySlice], notional: float) -> RecoveryResults:
+        slice = trades.slice()
+        premium = float(trades.values())
         return report(
             RecoveryResults,
             npv=notional * premium,
             premium=premium,
-            payoff_given_default=slice.payoff(batch.terms),
+            payoff_given_default=slice.payoff(trades.terms),
             default_claim=slice.default_claim,
             mean_recovery=slice.mean,
             width=slice.width,
-            defaulted=not batch.contract.can_default(batch.market),
+            defaulted=not trades.contract.can_default(trades.market),
         )

@@ -3,22 +3,23 @@
 from collections.abc import Callable, Mapping
 
 from cdsql.conventions.default import Default, single_event
-from cdsql.conventions.reference import Reference
-from cdsql.conventions.units import RECOVERY
+from cdsql.conventions.domains import RECOVERY
+from cdsql.conventions.underlying import UnderlyingTerms
+from cdsql.engines.position import StandardCdsEngine, cds_engine_on
 from cdsql.formulas.models.named import Formulas
 from cdsql.formulas.models.single_name import epsilon, lognormal_legs, lognormal_par_spread
 from cdsql.formulas.numerics.arrays import Floats
 from cdsql.formulas.slices.name import NameSlice
 from cdsql.instruments.cds_option import KnockoutCdsOption, NoKnockoutUpfrontOption
-from cdsql.market.cds import StandardCds, reference_of
+from cdsql.market.cds import StandardCds, underlying_terms
 from cdsql.market.credit_curve import DefaultCurve, live_credit
-from cdsql.market.live import Number, number
-from cdsql.market.live_market import Inputs, LiveMarket
+from cdsql.market.live.market import LiveInputs, LiveMarket
+from cdsql.market.live.source import Number, number
 from cdsql.market.rates import YieldCurve, live_rates
 from cdsql.market.recovery import VasicekRecovery, law_of
-from cdsql.valuation.batch import Batch
+from cdsql.valuation.contracts.single_name import NameContract, refuse_prices
 from cdsql.valuation.engine import OptionEngine, live_vol
-from cdsql.valuation.name_contract import NameContract, refuse_prices
+from cdsql.valuation.frozen_trades import FrozenTrades
 from cdsql.valuation.results import CdsOptionResults, report
 from cdsql.valuation.volatility import Volatility
 
@@ -59,7 +60,7 @@ class CdsOptionEngine(OptionEngine[NameSlice, CdsOptionResults]):
         default: Default | None = None,
         parameters: Mapping[str, Number] | None = None,
     ) -> None:
-        inputs = Inputs(
+        inputs = LiveInputs(
             live_rates(rates),
             live_credit(credit_curve),
             recovery=number("recovery", recovery, RECOVERY),
@@ -74,15 +75,21 @@ class CdsOptionEngine(OptionEngine[NameSlice, CdsOptionResults]):
 
     def _struck_today(self, underlying: StandardCds, expiry: int, price_struck: bool) -> NameContract:
         refuse_prices(price_struck)
-        periods, coupon, recovery, name, *_ = reference_of("underlying", underlying)
-        return NameContract(Reference(periods, 0.0, 0.0, name), expiry, coupon=coupon, quote_recovery=recovery)
+        swap = underlying_terms("underlying", underlying)
+        dates_and_name = UnderlyingTerms(swap.periods, 0.0, 0.0, swap.name)
+        return NameContract(dates_and_name, expiry, coupon=swap.coupon, quote_recovery=swap.recovery)
 
-    def _results(self, batch: Batch[NameSlice], notional: float) -> CdsOptionResults:
-        slice = batch.slice()
-        premium, vol, default_value = float(batch.values()), float(batch.vols()), slice.default_value(batch.terms)
-        running, upfront = slice.strike_parts(batch.terms)
+    def _for_positions(self) -> StandardCdsEngine:
+        return cds_engine_on(self.pricer.market)
+
+    def _results(self, trades: FrozenTrades[NameSlice], notional: float) -> CdsOptionResults:
+        slice = trades.slice()
+        premium = float(trades.values())
+        vol = float(trades.vols())
+        default_value = slice.default_value(trades.terms)
+        running, upfront = slice.strike_parts(trades.terms)
         defaulted = slice.realised_recovery is not None
-        linked = batch.model.formula is lognormal_par_spread and not defaulted and slice.default_leg > 0
+        linked = trades.model.formula is lognormal_par_spread and not defaulted and slice.default_leg > 0
         return report(
             CdsOptionResults,
             npv=notional * premium,
@@ -97,7 +104,7 @@ class CdsOptionEngine(OptionEngine[NameSlice, CdsOptionResults]):
             annuity=slice.annuity,
             strike_running=running,
             strike_upfront=upfront,
-            strike_leg=slice.strike_leg(batch.terms),
+            strike_leg=slice.strike_leg(trades.terms),
             discount=slice.discount,
             risky_discount=slice.risky_discount,
             epsilon=epsilon(slice, vol) if linked else None,

@@ -12,16 +12,16 @@ import numpy as np
 
 from cdsql.conventions.dates import Date
 from cdsql.conventions.display import two_columns
-from cdsql.conventions.units import Domain
-from cdsql.engines.index import IndexMarket, IndexOptionEngine
+from cdsql.conventions.domains import Domain
+from cdsql.engines.index import IndexEngineKeywords, IndexOptionEngine
 from cdsql.errors import InputError
 from cdsql.formulas.models.merton import merton
 from cdsql.formulas.models.variance_gamma import variance_gamma
 from cdsql.formulas.numerics.arrays import Array
 from cdsql.formulas.slices.base import MAX_VOL, Model
-from cdsql.market.live import Number
+from cdsql.market.live.source import Number
 from cdsql.market.rates import YieldCurve
-from cdsql.valuation.engine import PricingEngine, pricer_of
+from cdsql.valuation.engine import PricingEngine
 from cdsql.valuation.targets import HasTargets, targets_of
 from cdsql.valuation.volatility import Volatility
 
@@ -77,11 +77,11 @@ class SkewEngine(IndexOptionEngine):
         parameters = cls._decode(best.x)
         engine = cls.__new__(cls)
         own = {name: value for name, value in parameters.items() if name != "vol"}
-        PricingEngine.__init__(engine, pricer_of(strip.engine).market, parameters["vol"], own)
+        PricingEngine.__init__(engine, strip.engine.pricer.market, parameters["vol"], own)
         return Calibration(engine, parameters, best.fun / 1e4)
 
 
-def _with_parameters(market: IndexMarket, parameters: dict[str, Number]) -> IndexMarket:
+def _with_parameters(market: IndexEngineKeywords, parameters: dict[str, Number]) -> IndexEngineKeywords:
     return market | {"parameters": parameters | dict(market.get("parameters") or {})}
 
 
@@ -115,7 +115,7 @@ class MertonIndexOptionEngine(SkewEngine):
         jump_intensity: Number,
         jump_mean: Number,
         jump_vol: Number,
-        **market: Unpack[IndexMarket],
+        **market: Unpack[IndexEngineKeywords],
     ) -> None:
         parameters = {"jump_intensity": jump_intensity, "jump_mean": jump_mean, "jump_vol": jump_vol}
         super().__init__(rates, vol, **_with_parameters(market, parameters))
@@ -148,7 +148,12 @@ class VarianceGammaIndexOptionEngine(SkewEngine):
     _bounds = (0.0, 0.01, -0.9), (3.0, 20.0, 0.95)
 
     def __init__(
-        self, rates: YieldCurve, vol: Volatility, variance_rate: Number, drift: Number, **market: Unpack[IndexMarket]
+        self,
+        rates: YieldCurve,
+        vol: Volatility,
+        variance_rate: Number,
+        drift: Number,
+        **market: Unpack[IndexEngineKeywords],
     ) -> None:
         super().__init__(rates, vol, **_with_parameters(market, {"variance_rate": variance_rate, "drift": drift}))
 
@@ -160,5 +165,6 @@ class VarianceGammaIndexOptionEngine(SkewEngine):
 
     @staticmethod
     def _max_vol(parameters: Mapping[str, float]) -> float:
-        rate, drift = parameters["variance_rate"], parameters["drift"]
+        rate = parameters["variance_rate"]
+        drift = parameters["drift"]
         return min(MAX_VOL, 0.99 * math.sqrt(2 * max(1 / rate - drift, 0.0))) if rate else MAX_VOL

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cdsql.conventions.index_names import index_name
+from cdsql.conventions.text import listing
 from cdsql.errors import warn
-from cdsql.files.index_names import index_name
 from cdsql.files.market.indices import doubtful_price
 from cdsql.files.market.underlyings import IndexMarket, MarketFile
 from cdsql.files.tables import measures
 from cdsql.files.tables.numbers import Numbers
-from cdsql.files.tables.spellings import listing
 from cdsql.files.tables.table import Table
 from cdsql.formulas.numerics.arrays import Array, Labels, Mask, Positions
 from cdsql.formulas.numerics.groups import grouped
@@ -60,11 +60,14 @@ def _detail(table: Table, name: str) -> tuple[Positions, list[int | None]]:
 
 def read_underlyings(table: Table, market: MarketFile, unknown_is_fault: bool = True) -> Found:
     """Find each row's underlying, and check it against any series, version and tenor, wherever they are written."""
-    (codes, cells), (red_codes, reds) = table.distinct("underlying"), table.distinct("red")
+    (codes, cells) = table.distinct("underlying")
+    (red_codes, reds) = table.distinct("red")
     details = [_detail(table, name) for name in _DETAIL]
-    names, versions = np.full(len(table), "", object), np.zeros(len(table), np.intp)
+    names = np.full(len(table), "", object)
+    versions = np.zeros(len(table), np.intp)
     for rows in grouped([codes, red_codes, *(each for each, _ in details)], len(table)):
-        cell, red = cells[codes[rows[0]]], reds[red_codes[rows[0]]]
+        cell = cells[codes[rows[0]]]
+        red = reds[red_codes[rows[0]]]
         series, version, years = (values[each[rows[0]]] for each, values in details)
         key = market.find(cell, series, years) or (red and (market.find(red) or market.find(red[:6])))
         if not key:
@@ -75,7 +78,9 @@ def read_underlyings(table: Table, market: MarketFile, unknown_is_fault: bool = 
                     "underlying",
                 )
             continue
-        names[rows], found, written = key, market.underlyings[key], index_name(cell)
+        names[rows] = key
+        found = market.underlyings[key]
+        written = index_name(cell)
         if isinstance(found, IndexMarket):
             versions[rows] = _checked_version(table, rows, found, version, written.version if written else None)
             for name, given, own in zip(
@@ -89,7 +94,9 @@ def read_underlyings(table: Table, market: MarketFile, unknown_is_fault: bool = 
 
 
 def _checked_version(table: Table, rows: Positions, found: IndexMarket, column: int | None, in_name: int | None) -> int:
-    version, where, count = column or in_name or 0, "version" if column else "underlying", len(found.index.defaults)
+    version = column or in_name or 0
+    where = "version" if column else "underlying"
+    count = len(found.index.defaults)
     if column and in_name and column != in_name:
         table.fault(rows, f"the underlying is written as version {in_name}.", "version")
     elif version > count + 1:
@@ -109,10 +116,8 @@ def note_unknown(table: Table, names: Labels) -> Mask:
 
 def read_strikes(table: Table, numbers: Numbers, market: MarketFile, names: Labels, where: Mask) -> tuple[Array, Mask]:
     """Return option strikes, and which are prices. A strike is quoted as its index is, unless its row says not."""
-    stated, written = (
-        table.words("strike_type", {"spread": "spread", "price": "price"}, where),
-        numbers.written("strike"),
-    )
+    stated = table.words("strike_type", {"spread": "spread", "price": "price"}, where)
+    written = numbers.written("strike")
     usually = among(names, [name for name, each in market.underlyings.items() if each.strike_type == "price"])
     priced = np.where(stated == "", usually & (written.units != "bp"), stated == "price")
     heading = table.headings.get("strike")

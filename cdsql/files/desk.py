@@ -6,8 +6,8 @@ import numpy as np
 
 from cdsql.conventions.display import Columns, columns_of
 from cdsql.files.market.underlyings import MarketFile
-from cdsql.risk.book import Book
-from cdsql.risk.scenario_results import ScenarioResults
+from cdsql.risk.books.book import Book
+from cdsql.risk.scenarios.results import ScenarioResults
 
 _STRIKE_SCALES = {"spread": 1e4, "price": 1.0, "recovery": 100.0, None: 0.0}
 _SHOWN = {"vol": ("vol_pct", 100.0), "coupon": ("coupon_bp", 1e4)}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdsql.conventions.dates import date_of, reach_of, tenor_of
+from cdsql.conventions.dates import date_of, days_to_tenor, tenor_of
 from cdsql.errors import FileError, warn
 from cdsql.files.columns import DETAIL_FALLBACKS, DETAILS, UNDERLYING, among, note_unknown, read_underlyings
 from cdsql.files.market.indices import doubtful_price
@@ -70,7 +70,7 @@ class Levels(_Flat):
         return {date: flat_curve(rate) for date, rate in self.rates.items()} or None
 
 
-class _Run(NamedTuple):
+class _SeriesSpan(NamedTuple):
     """The part of a column that is one series."""
 
     name: str
@@ -98,7 +98,8 @@ def read_history(
     """
     table = Table(path, _LAYOUT._replace(recognises=lambda text: _meaning(text, market)[0]), market.dialect(dialect))
     runs = list(_long(table, market) if "underlying" in table.cells else _wide(table, market))
-    numbers, days = Numbers(table, {run.column: None for run in runs}), read_days(table, "date")
+    numbers = Numbers(table, {run.column: None for run in runs})
+    days = read_days(table, "date")
     table.require("date", days == 0, "a date")
     by_name = group_by((run for run in runs if numbers.written(run.column).given[run.rows].any()), lambda run: run.name)
     for name, rows in {run.name: run.rows for run in runs}.items():
@@ -122,12 +123,14 @@ def read_history(
     table.finish(skip)
     table.note_others([other for other in table.others if other not in {run.column for run in runs}], "were not used")
     found: dict[str, Levels] = {}
-    sound, dates = table.sound(), {day: date_of(day) for day in np.unique(days[days > 0]).tolist()}
+    sound = table.sound()
+    dates = {day: date_of(day) for day in np.unique(days[days > 0]).tolist()}
     for run in (run for run in chosen if (run.rows & sound).any()):
         if run.name not in found:
             found[run.name] = Levels({}, {}, {}, {})
             found[run.name].by_tenor = {}
-        levels, rows = found[run.name], run.rows & sound
+        levels = found[run.name]
+        rows = run.rows & sound
         series = (
             levels.by_tenor.setdefault(run.kind, {}).setdefault(run.tenor, {})
             if run.tenor
@@ -137,7 +140,9 @@ def read_history(
     for levels in found.values():
         for kind, by_tenor in levels.by_tenor.items():
             if not getattr(levels, f"{kind}s"):
-                nearest = min((abs(reach_of(x, 40_000) - reach_of(_TYPICAL[kind], 40_000)), x) for x in by_tenor)[1]
+                nearest = min(
+                    (abs(days_to_tenor(x, 40_000) - days_to_tenor(_TYPICAL[kind], 40_000)), x) for x in by_tenor
+                )[1]
                 getattr(levels, f"{kind}s").update(by_tenor[nearest])
     return found
 
@@ -151,13 +156,14 @@ def _meaning(heading: str, market: MarketFile) -> tuple[str, str, str]:
     if not (match := _SUFFIX.fullmatch(heading)):
         return "", "", ""
     owner = match[1].upper() if match[1].upper() in market.rates else market.find(match[1]) if match[1] else ""
-    kind, tenor = (match[2] or match[5] or "").lower(), match[3] or match[4]
+    kind = (match[2] or match[5] or "").lower()
+    tenor = match[3] or match[4]
     if owner is None or (kind == "price" and tenor):
         return "", "", ""
     return owner, "rate" if owner in market.rates else kind or "spread", tenor_of(tenor.upper()) if tenor else ""
 
 
-def _long(table: Table, market: MarketFile) -> Iterator[_Run]:
+def _long(table: Table, market: MarketFile) -> Iterator[_SeriesSpan]:
     names: Labels = read_underlyings(table, market, unknown_is_fault=False).names
     if not any(names) and table.sound().all():
         raise FileError(
@@ -166,11 +172,13 @@ def _long(table: Table, market: MarketFile) -> Iterator[_Run]:
         )
     kept = np.flatnonzero(~note_unknown(table, names))
     table.keep(kept.tolist())
-    names, (codes, tenors) = names[kept], table.distinct("tenor")
+    names = names[kept]
+    (codes, tenors) = table.distinct("tenor")
     codes = codes * ~among(names, [each.name for each in market.indices(bool)])  # an index's tenor is part of its name
     columns = {kind: ("", kind, "") for kind in _MEASURES} | {other: _meaning(other, market) for other in table.others}
     for rows in grouped([factorise(names)[0]], len(table)):
-        own, parts = names == names[rows[0]], np.unique(codes[rows]).tolist()
+        own = names == names[rows[0]]
+        parts = np.unique(codes[rows]).tolist()
         for column, (owner, kind, tenor) in columns.items():
             for code in parts if names[rows[0]] and kind and not owner else ():
                 by_row = (
@@ -180,12 +188,12 @@ def _long(table: Table, market: MarketFile) -> Iterator[_Run]:
                 )
                 by_row = tenor_of(by_row.upper()) if len(parts) > 1 and by_row else ""
                 if kind == "spread" or code == parts[0]:
-                    yield _Run(
+                    yield _SeriesSpan(
                         names[rows[0]], kind, tenor or by_row * (kind == "spread"), column, own & (codes == code)
                     )
 
 
-def _wide(table: Table, market: MarketFile) -> Iterator[_Run]:
+def _wide(table: Table, market: MarketFile) -> Iterator[_SeriesSpan]:
     columns = {kind: ("", kind, "") for kind in _MEASURES if kind in table.cells} | {
         x: _meaning(x, market) for x in table.others
     }
@@ -200,10 +208,12 @@ def _wide(table: Table, market: MarketFile) -> Iterator[_Run]:
             table.headings[column] = table.headings[column]._replace(unit=table.headings[column].unit.replace("mm", ""))
         for name, each in held.items():
             if owner in (name, each.currency) or (not owner and kind and (len(held) == 1 or kind == "rate")):
-                yield _Run(name, kind or each.strike_type, tenor, column, table.everywhere)
+                yield _SeriesSpan(name, kind or each.strike_type, tenor, column, table.everywhere)
 
 
-def _one_kind_of_level(table: Table, numbers: Numbers, market: MarketFile, name: str, runs: list[_Run]) -> list[_Run]:
+def _one_kind_of_level(
+    table: Table, numbers: Numbers, market: MarketFile, name: str, runs: list[_SeriesSpan]
+) -> list[_SeriesSpan]:
     """Of spreads and prices, keep the fuller series, or else the one in which the index is quoted."""
     for (kind, tenor), twins in group_by(runs, lambda run: run[1:3]).items():
         if len(twins) > 1:
@@ -220,7 +230,7 @@ def _one_kind_of_level(table: Table, numbers: Numbers, market: MarketFile, name:
     return [run for run in runs if run.kind != unused]
 
 
-def _values(table: Table, numbers: Numbers, runs: list[_Run], market: MarketFile) -> dict[str, Array]:
+def _values(table: Table, numbers: Numbers, runs: list[_SeriesSpan], market: MarketFile) -> dict[str, Array]:
     """Read each column where it is used, and refuse levels that look to be of another kind."""
     values = {}
     for column, own in group_by(runs, lambda run: run.column).items():
@@ -230,7 +240,8 @@ def _values(table: Table, numbers: Numbers, runs: list[_Run], market: MarketFile
             for run in own:
                 numbers.read(run.column, measures.DOUBTFUL_RATE, run.rows)
     for run in runs:
-        found, levels = market.underlyings[run.name], values[run.column][run.rows & numbers.written(run.column).given]
+        found = market.underlyings[run.name]
+        levels = values[run.column][run.rows & numbers.written(run.column).given]
         if not isinstance(found, IndexMarket):
             continue
         if run.kind == "price" and (

@@ -15,7 +15,7 @@ from typing import IO, Any
 from cdsql.conventions.display import Columns, places_for
 from cdsql.errors import FileError, InputError
 from cdsql.files.tables.sources import columns_of_frame
-from cdsql.files.tables.text import MAX_CELL, FilePath, Frame
+from cdsql.files.tables.text import MAX_CELL, DataFrame, FilePath
 from cdsql.files.tables.workbook import require_openpyxl
 
 FORMATS = ("csv", "json", "xlsx")
@@ -26,7 +26,7 @@ _MAY_HOLD_FORMULA = re.compile(r"\0[\s=+@-]")
 _NUMBER = re.compile(r"[+-]?[0-9]+\.?[0-9]*")
 
 
-def write_table(columns: Columns | Frame, path: FilePath, *, inputs: Iterable[FilePath] = ()) -> None:
+def write_table(columns: Columns | DataFrame, path: FilePath, *, inputs: Iterable[FilePath] = ()) -> None:
     """Write a table, whole or not at all.
 
     Parameters
@@ -166,7 +166,8 @@ def _write_workbook(tables: Mapping[str, Columns], file: IO[bytes]) -> None:
                 )
             if openpyxl.cell.cell.ILLEGAL_CHARACTERS_RE.search(cell):
                 raise FileError(f"A workbook cannot hold the control characters in {cell[:80]!r}: write CSV or JSON.")
-    book, bold = openpyxl.Workbook(write_only=True), openpyxl.styles.Font(bold=True)
+    book = openpyxl.Workbook(write_only=True)
+    bold = openpyxl.styles.Font(bold=True)
     for name, columns in tables.items():
         sheet = book.create_sheet(name)
         sheet.freeze_panes = "A2"

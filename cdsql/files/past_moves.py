@@ -6,7 +6,8 @@ from cdsql.errors import InputError
 from cdsql.files.history import Levels, Series
 from cdsql.files.market.underlyings import MarketFile
 from cdsql.formulas.slices.index import upfront_of_price
-from cdsql.risk.scenario import Scenario, historical_scenarios
+from cdsql.risk.scenarios.historical import historical_scenarios
+from cdsql.risk.scenarios.scenario import Scenario
 
 Listed = list[float] | dict[str, list[float]]
 
@@ -29,7 +30,8 @@ def past_moves(
 
     rates: dict[str, Listed] = {}
     for name in names:
-        currency, series = market[name].currency, listed(name, "rate", found[name].rates)
+        currency = market[name].currency
+        series = listed(name, "rate", found[name].rates)
         if series and rates.setdefault(currency, series) != series:
             raise InputError(f"{path} gives {name} other {currency} rates than the underlyings before it.")
     return historical_scenarios(
@@ -45,7 +47,8 @@ def past_moves(
 def _spreads(market: MarketFile, name: str, levels: Levels) -> Series:
     if levels.spreads:
         return levels.spreads
-    index, curves = market.index(name), levels.curves() or {}
+    index = market.index(name)
+    curves = levels.curves() or {}
     return {
         date: index.index.quotedSpread(upfront_of_price(price), curves.get(date, index.rates), date, index.rpv01)
         for date, price in levels.prices.items()

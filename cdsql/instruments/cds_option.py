@@ -6,9 +6,9 @@ import QuantLib as ql
 
 from cdsql.conventions.dates import Date
 from cdsql.conventions.default import Default, single_event
-from cdsql.conventions.reference import Reference
+from cdsql.conventions.domains import COUPON, RECOVERY, SPREAD, UPFRONT, Domain, name_of, one_of
 from cdsql.conventions.schedule import periods_of
-from cdsql.conventions.units import COUPON, RECOVERY, SPREAD, UPFRONT, Domain, name_of, one_of
+from cdsql.conventions.underlying import UnderlyingTerms
 from cdsql.errors import InputError
 from cdsql.formulas.slices.name import NameSlice
 from cdsql.instruments.exercise import ExerciseStatement, exercise_statement
@@ -16,7 +16,7 @@ from cdsql.instruments.option import Option, expiry_before
 from cdsql.instruments.sides import Side, sign_of
 from cdsql.market.cds import cds_of
 from cdsql.market.rates import YieldCurve
-from cdsql.valuation.name_contract import NameContract
+from cdsql.valuation.contracts.single_name import NameContract
 from cdsql.valuation.results import CdsOptionResults
 
 _ARGUMENTS = """
@@ -85,12 +85,13 @@ class BaseCdsOption(Option[NameSlice, CdsOptionResults]):
         start: Date | None = None,
         schedule: ql.Schedule | None = None,
     ) -> None:
-        sign, periods = sign_of("type", type, Side), periods_of(maturity, currency, start, schedule)
+        sign = sign_of("type", type, Side)
+        periods = periods_of(maturity, currency, start, schedule)
         at_spot = one_of("strike_rpv01", strike_rpv01, ("strike", "spot")) == "spot"
         if at_spot and coupon is None:
             raise InputError("strike_rpv01='spot' applies to exercise into a standard contract: give its coupon.")
         contract = NameContract(
-            Reference(periods, 0.0, 0.0, name_of(name)),
+            UnderlyingTerms(periods, 0.0, 0.0, name_of(name)),
             expiry_before(expiry, periods.maturity),
             self._knockout,
             None if coupon is None else COUPON.check("coupon", coupon),
@@ -103,7 +104,7 @@ class BaseCdsOption(Option[NameSlice, CdsOptionResults]):
 
     @property
     def upfront(self) -> float:
-        return self._terms.upfront
+        return self.trade.terms.upfront
 
     @property
     def coupon(self) -> float | None:
@@ -115,7 +116,7 @@ class BaseCdsOption(Option[NameSlice, CdsOptionResults]):
 
     def forwardSpread(self) -> float:
         """Return the knockout forward: a par spread, or a quoted one if the option has a `coupon`."""
-        return float(self._live_batch("forward", vol=0.0).slice().forward_strike())
+        return float(self._live_trades("forward", vol=0.0).slice().forward_strike())
 
     def exerciseStatement(
         self, rates: YieldCurve, *, spread: float | None = None, recovery: float = 0.40, default: Default | None = None
@@ -127,7 +128,7 @@ class BaseCdsOption(Option[NameSlice, CdsOptionResults]):
         if spread is None and not events:
             raise InputError("Give the spread on the expiry date, or the default that came before it.")
         assumed = recovery if contract.quote_recovery is None else contract.quote_recovery
-        flat = cds_of(Reference(contract.periods, 0.0, RECOVERY.check("recovery", assumed)))
+        flat = cds_of(UnderlyingTerms(contract.periods, 0.0, RECOVERY.check("recovery", assumed)))
         running = self.strike if contract.coupon is None else contract.coupon
         annuity = 0.0 if events else flat.rpv01(spread, rates, self.expiry)
         strike_upfront = self.upfront
@@ -136,11 +137,12 @@ class BaseCdsOption(Option[NameSlice, CdsOptionResults]):
             strike_upfront = (self.strike - running) * strike_annuity
         knocked_out = bool(events) and self._knockout
         return exercise_statement(
-            Reference(contract.periods, running, assumed),
+            UnderlyingTerms(contract.periods, running, assumed),
             contract.expiry,
-            self._terms.sign,
-            self._notional,
+            self.trade.terms.sign,
+            self.trade.notional,
             0.0 if knocked_out else 1.0,
+            0.0 if events else 1.0,
             [] if knocked_out else events,
             strike_upfront,
             ((spread or 0.0) - running) * annuity,

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from cdsql.conventions.dates import date_of
-from cdsql.conventions.default import Event
+from cdsql.conventions.default import CreditEvent
 from cdsql.conventions.display import Record
-from cdsql.conventions.reference import Reference
+from cdsql.conventions.underlying import UnderlyingTerms
 from cdsql.formulas.isda.legs import ACCRUAL_BASIS
 
 
@@ -47,7 +47,8 @@ class ExerciseStatement(Record):
         amounts = [
             *(
                 (
-                    f"loss on default of {loss.date} at {loss.recovery:.3%}" + " (estimate)" * loss.provisional,
+                    f"loss on default of {loss.date} at {loss.recovery:.3%}"
+                    + (" (estimate)" if loss.provisional else ""),
                     loss.amount,
                 )
                 for loss in self.losses
@@ -66,22 +67,27 @@ class ExerciseStatement(Record):
 
 
 def exercise_statement(
-    reference: Reference,
+    reference: UnderlyingTerms,
     expiry: int,
     sign: float,
     notional: float,
     trade_factor: float,
-    defaults: Sequence[Event],
+    factor: float,
+    defaults: Sequence[CreditEvent],
     strike_upfront: float,
     upfront: float,
 ) -> ExerciseStatement:
-    """Itemise exercise at the market's clean `upfront`, after the `defaults` that the option covers."""
+    """Itemise exercise at the market's clean `upfront`, after the `defaults` that the option covers.
+
+    `trade_factor` is the index factor on the trade date, and `factor` that on the expiry date.
+    """
     schedule = reference.periods.schedule(expiry)
-    daily_coupon, accrued = reference.coupon / ACCRUAL_BASIS, reference.accrued(expiry)
+    daily_coupon = reference.coupon / ACCRUAL_BASIS
+    accrued = reference.accrued(expiry)
     weights = [reference.weight(event) for event in defaults]
     recoveries = [event.recovery_on(expiry) for event in defaults]
     losses = [weight * (1 - recovery) for weight, recovery in zip(weights, recoveries)]
-    factor = max(trade_factor - sum(weights), 0.0)  # the floor only removes rounding
+
     position = factor * (upfront - accrued)
 
     defaulted_coupon = sum(weight * daily_coupon * (expiry - event.day) for weight, event in zip(weights, defaults))
@@ -89,7 +95,8 @@ def exercise_statement(
 
     # The other route: the old version's whole accrued is rebated, and each name then pays its coupon up to default.
     owed = (w * daily_coupon * (event.day + 1 - schedule.boundaries[0]) for w, event in zip(weights, defaults))
-    old_version = trade_factor * (accrued - strike_upfront) + sum(losses) - sum(owed) + position
+    rebated = (factor + sum(weights)) * accrued
+    old_version = rebated - trade_factor * strike_upfront + sum(losses) - sum(owed) + position
 
     scale = sign * notional
     return ExerciseStatement(

@@ -1,24 +1,43 @@
 """Options on CDX and iTraxx indices."""
 
+from dataclasses import replace
 from types import MappingProxyType
 
 import QuantLib as ql
 
 from cdsql.conventions.dates import Date, date_of, day_of
+from cdsql.conventions.domains import PRICE, SPREAD, exactly_one
 from cdsql.conventions.rpv01 import ISDA, Rpv01
-from cdsql.conventions.units import PRICE, SPREAD, exactly_one
 from cdsql.errors import InputError
 from cdsql.formulas.slices.index import IndexSlice, upfront_of_price
 from cdsql.instruments.exercise import ExerciseStatement, exercise_statement
 from cdsql.instruments.option import Option, expiry_before
 from cdsql.instruments.sides import Side, sign_of
-from cdsql.market.cds import CreditIndex, reference_of
+from cdsql.market.cds import CreditIndex, underlying_terms
 from cdsql.market.rates import YieldCurve
-from cdsql.valuation.index_contract import IndexContract, Struck
+from cdsql.valuation.contracts.index_option import IndexContract, UndatedCover
 from cdsql.valuation.results import IndexOptionResults
 
 
+def index_contract(index: CreditIndex, expiry: Date, trade_date: Date | None, price_struck: bool) -> IndexContract:
+    """Check the terms that every claim on an index at an expiry has."""
+    reference = underlying_terms("index", index, CreditIndex)
+    expiry_day = expiry_before(expiry, reference.maturity)
+    if trade_date is None:
+        if reference.defaults:
+            raise InputError(
+                "The index has defaults, so give trade_date: the option covers only those whose auctions follow it."
+            )
+        return IndexContract(reference, expiry_day, UndatedCover.TODAY, price_struck)
+    trade_day = day_of("trade_date", trade_date)
+    if trade_day > expiry_day:
+        raise InputError(f"trade_date={date_of(trade_day)} is after the expiry on {date_of(expiry_day)}.")
+    return IndexContract(reference, expiry_day, trade_day, price_struck)
+
+
 class BaseIndexOption(Option[IndexSlice, IndexOptionResults]):
+    """What index options that are struck in spread and in price share."""
+
     _shown = ("type", "index", "strike", "expiry", "notional", "trade_date")
     _contract: IndexContract
 
@@ -30,18 +49,13 @@ class BaseIndexOption(Option[IndexSlice, IndexOptionResults]):
         expiry: Date,
         notional: float = 1.0,
         trade_date: Date | None = None,
+        *,
+        protection_start: Date | None = None,
     ) -> None:
-        sign, reference = sign_of("type", type, Side), reference_of("index", index, CreditIndex)
-        expiry_day = expiry_before(expiry, reference.maturity)
-        trade_day = None if trade_date is None else day_of("trade_date", trade_date)
-        if trade_day is None and reference.defaults:
-            raise InputError(
-                "The index has defaults, so give trade_date: the option covers only those whose auctions follow it."
-            )
-        if trade_day is not None and trade_day > expiry_day:
-            raise InputError(f"trade_date={date_of(trade_day)} is after the expiry on {date_of(expiry_day)}.")
-        struck = Struck.TODAY if trade_day is None else trade_day
-        contract = IndexContract(reference, expiry_day, struck, self._domains["strike"] is PRICE)
+        sign = sign_of("type", type, Side)
+        contract = index_contract(index, expiry, trade_date, price_struck=self._domains["strike"] is PRICE)
+        if protection_start is not None:
+            contract = replace(contract, protection_start=day_of("protection_start", protection_start))
         super().__init__(contract, sign, notional, strike=strike)
         self._index = index
 
@@ -55,11 +69,11 @@ class BaseIndexOption(Option[IndexSlice, IndexOptionResults]):
 
     def forwardSpread(self) -> float:
         """Return the spread strike at which payer and receiver are worth the same."""
-        return self._live_batch("forward", vol=0.0).slice().forward_spread()
+        return self._live_trades("forward", vol=0.0).slice().forward_spread()
 
     def forwardPrice(self) -> float:
         """Return the price strike at which payer and receiver are worth the same."""
-        return self._live_batch("forward", vol=0.0).slice().forward_price()
+        return self._live_trades("forward", vol=0.0).slice().forward_price()
 
     def exerciseStatement(
         self, rates: YieldCurve, *, spread: float | None = None, price: float | None = None, rpv01: Rpv01 = ISDA
@@ -76,14 +90,16 @@ class BaseIndexOption(Option[IndexSlice, IndexOptionResults]):
         level = (PRICE if kind == "price" else SPREAD).check(kind, level)
         contract = self._contract
         reference = contract.reference
-        earlier, covered = contract.split([x for x in reference.defaults if x.day <= contract.expiry], contract.expiry)
+        happened = [event for event in reference.defaults if event.day <= contract.expiry]
+        defaults = contract.by_cover(happened, contract.expiry)
         return exercise_statement(
             reference,
             contract.expiry,
-            self._terms.sign,
-            self._notional,
-            reference.factor(earlier),
-            covered,
+            self.trade.terms.sign,
+            self.trade.notional,
+            reference.factor(defaults.before_trade),
+            reference.factor(happened),
+            defaults.covered,
             upfront(contract.price_struck, self.strike),
             upfront(kind == "price", level),
         )
@@ -106,6 +122,8 @@ class IndexOption(BaseIndexOption):
         In currency, of the original index. Negative for a short position.
     trade_date : date, optional
         The option covers every default whose auction falls after it. It is needed once the index has a default.
+    protection_start : date, optional
+        If the losses are covered from another day than the trade date, which then fixes only the notional.
 
     Examples
     --------
@@ -136,6 +154,8 @@ class PriceQuotedIndexOption(BaseIndexOption):
         In currency, of the original index. Negative for a short position.
     trade_date : date, optional
         The option covers every default whose auction falls after it. It is needed once the index has a default.
+    protection_start : date, optional
+        If the losses are covered from another day than the trade date, which then fixes only the notional.
 
     Examples
     --------

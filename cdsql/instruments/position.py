@@ -8,21 +8,21 @@ import QuantLib as ql
 
 from cdsql.conventions.dates import day_of
 from cdsql.conventions.display import Columns
-from cdsql.conventions.reference import Reference
+from cdsql.conventions.domains import COUPON, RECOVERY, name_of
 from cdsql.conventions.schedule import Periods, currency_of
-from cdsql.conventions.units import COUPON, RECOVERY, name_of
+from cdsql.conventions.underlying import UnderlyingTerms
 from cdsql.errors import InputError
 from cdsql.formulas.isda.legs import ACCRUAL_BASIS
 from cdsql.formulas.slices.cds import CdsSlice
-from cdsql.instruments.instrument import Instrument
+from cdsql.instruments.outright import Outright
 from cdsql.instruments.sides import Payer, Receiver, Side, sign_of
-from cdsql.market.cds import StandardCds, cds_of, reference_of
+from cdsql.market.cds import StandardCds, cds_of, underlying_terms
 from cdsql.valuation.cash_flows import cash_flows
-from cdsql.valuation.cds_contract import CdsContract
+from cdsql.valuation.contracts.position import CdsContract
 from cdsql.valuation.results import CdsResults
 
 
-class CdsPosition(Instrument[CdsSlice, CdsResults]):
+class CdsPosition(Outright[CdsSlice, CdsResults]):
     """Protection bought or sold. Its value includes accrued coupon, and leaves out any upfront paid.
 
     Parameters
@@ -46,7 +46,7 @@ class CdsPosition(Instrument[CdsSlice, CdsResults]):
     _contract: CdsContract
 
     def __init__(self, type: Side | str, underlying: StandardCds, notional: float = 1.0) -> None:
-        super().__init__(CdsContract(reference_of("underlying", underlying)), sign_of("type", type, Side), notional)
+        super().__init__(CdsContract(underlying_terms("underlying", underlying)), sign_of("type", type, Side), notional)
         self._underlying = underlying
 
     @classmethod
@@ -64,7 +64,8 @@ class CdsPosition(Instrument[CdsSlice, CdsResults]):
         coupons = [ql.as_fixed_rate_coupon(flow) for flow in swap.coupons()]
         last_days = coupons[-1].accrualPeriod() * ACCRUAL_BASIS
         starts = [day_of("swap", coupon.accrualStartDate()) for coupon in coupons]
-        boundaries, maturity = (*starts, starts[-1] + round(last_days)), day_of("swap", swap.protectionEndDate())
+        boundaries = (*starts, starts[-1] + round(last_days))
+        maturity = day_of("swap", swap.protectionEndDate())
         accruals = zip(pairwise(boundaries), (coupon.accrualPeriod() * ACCRUAL_BASIS for coupon in coupons))
         if boundaries[-1] - maturity not in (0, 1) or any(abs(b - a - days) > 1e-9 for (a, b), days in accruals):
             raise InputError(f"The swap accrues {coupons[0].dayCounter().name()}, and cdsql values only Actual/360.")
@@ -77,11 +78,11 @@ class CdsPosition(Instrument[CdsSlice, CdsResults]):
         periods = Periods(maturity, currency_of(currency), starts[0], boundaries, payments)
         terms = COUPON.check("coupon", swap.runningSpread()), RECOVERY.check("recovery", recovery), name_of(name)
         side = Payer if swap.side() == ql.Protection.Buyer else Receiver
-        return cls(side, cds_of(Reference(periods, *terms)), swap.notional())
+        return cls(side, cds_of(UnderlyingTerms(periods, *terms)), swap.notional())
 
     @property
     def type(self) -> Side:
-        return Side(self._terms.sign)
+        return Side(self.trade.terms.sign)
 
     @property
     def underlying(self) -> StandardCds:
@@ -93,5 +94,5 @@ class CdsPosition(Instrument[CdsSlice, CdsResults]):
         `value` is today's value of the coupon and of what accrues on a default in its period. With `default_leg`, and
         any `results().pending_defaults`, it adds up to `NPV()`.
         """
-        batch = self._live_batch("cash flows")
-        return cash_flows(self._contract, batch.market, self._terms.sign * self._notional)
+        trades = self._live_trades("cash flows")
+        return cash_flows(self._contract, trades.market, self.trade.terms.sign * self.trade.notional)

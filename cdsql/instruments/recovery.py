@@ -3,22 +3,22 @@
 from dataclasses import replace
 
 from cdsql.conventions.dates import Date
-from cdsql.conventions.reference import Reference
+from cdsql.conventions.domains import RECOVERY_STRIKE, name_of, one_of
 from cdsql.conventions.schedule import periods_of
-from cdsql.conventions.units import RECOVERY_STRIKE, name_of, one_of
+from cdsql.conventions.underlying import UnderlyingTerms
 from cdsql.errors import InputError
 from cdsql.formulas.numerics.roots import solve_increasing
 from cdsql.formulas.slices.recovery import RecoverySlice
-from cdsql.instruments.instrument import Instrument
+from cdsql.instruments.outright import Outright
 from cdsql.instruments.sides import OptionKind, sign_of
 from cdsql.market.recovery import WIDEST
-from cdsql.valuation.name_contract import RecoveryContract
+from cdsql.valuation.contracts.single_name import RecoveryContract
 from cdsql.valuation.results import RecoveryResults
 
 _DOMAINS = {"strike": RECOVERY_STRIKE}
 
 
-class RecoveryProduct(Instrument[RecoverySlice, RecoveryResults]):
+class RecoveryProduct(Outright[RecoverySlice, RecoveryResults]):
     """A claim on the recovery of a name that defaults before `maturity`. It pays at "maturity" or at "default"."""
 
     _domains = _DOMAINS
@@ -29,12 +29,12 @@ class RecoveryProduct(Instrument[RecoverySlice, RecoveryResults]):
     ) -> None:
         at_default = one_of("pay_at", pay_at, ("maturity", "default")) == "default"
         is_lock = isinstance(self, RecoveryLock)
-        reference = Reference(periods_of(maturity, currency, None, None), 0.0, 0.0, name_of(name))
+        reference = UnderlyingTerms(periods_of(maturity, currency, None, None), 0.0, 0.0, name_of(name))
         super().__init__(RecoveryContract(reference, is_lock, at_default), sign, notional, strike=strike)
 
     @property
     def strike(self) -> float:
-        return self._terms.strike
+        return self.trade.terms.strike
 
     @property
     def name(self) -> str | None:
@@ -76,7 +76,7 @@ class RecoveryLock(RecoveryProduct):
 
     def fairStrike(self) -> float:
         """Return the level at which the lock is worth nothing."""
-        return self._live_batch("fair strike").slice().mean
+        return self._live_trades("fair strike").slice().mean
 
 
 class RecoveryOption(RecoveryProduct):
@@ -117,21 +117,23 @@ class RecoveryOption(RecoveryProduct):
 
     @property
     def kind(self) -> OptionKind:
-        return OptionKind(self._terms.sign)
+        return OptionKind(self.trade.terms.sign)
 
     def impliedWidth(self, value: float) -> float:
         """Return the width of the recovery model, at its own mean, that gives `value` in currency."""
-        batch, premium = self._live_batch("implied width"), self._per_unit(value)
-        slice = batch.slice()
+        trades = self._live_trades("implied width")
+        premium = self._per_unit(value)
+        slice = trades.slice()
 
         def gap(width: float) -> float:
-            return float(replace(slice, width=width).value(batch.model, batch.terms, None)) - premium
+            return float(replace(slice, width=width).value(trades.model, trades.terms, None)) - premium
 
-        low, high = gap(0.0), gap(WIDEST)
-        if not batch.contract.can_default(batch.market) or high - low < 1e-15:
+        low = gap(0.0)
+        high = gap(WIDEST)
+        if not trades.contract.can_default(trades.market) or high - low < 1e-15:
             raise InputError("The option's value does not depend on the width, so none is implied.")
         if low > 1e-15 or high < 0:
-            ends = sorted(self._notional * (premium + end) + 0.0 for end in (low, high))
+            ends = sorted(self.trade.notional * (premium + end) + 0.0 for end in (low, high))
             raise InputError(
                 f"No width gives a value of {value:.10g}: the attainable range is {ends[0]:.10g} to {ends[1]:.10g}."
             )

@@ -27,8 +27,10 @@ class OptionKind(_Signed):
     Put = -1.0
 
 
-Payer, Receiver = Side.Payer, Side.Receiver
-Call, Put = OptionKind.Call, OptionKind.Put
+Payer = Side.Payer
+Receiver = Side.Receiver
+Call = OptionKind.Call
+Put = OptionKind.Put
 
 
 def sign_of(name: str, value: object, kind: type[_Signed]) -> float:

@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cdsql.conventions.dates import Date, Keyed, by_day, date_of, day_of
-from cdsql.conventions.reference import Level, QuoteKind, Reference
+from cdsql.conventions.domains import RECOVERY, WEIGHT, at_most_one
 from cdsql.conventions.schedule import PAYMENT_SLACK, Periods
-from cdsql.conventions.units import RECOVERY, WEIGHT, at_most_one
+from cdsql.conventions.underlying import QuoteKind, UnderlyingTerms
 from cdsql.errors import InputError, warn
 from cdsql.formulas.isda.quoting import IsdaQuoting
 from cdsql.formulas.numerics.groups import group_by
 from cdsql.formulas.numerics.memo import Memo
-from cdsql.market.cds import CreditIndex, reference_of
-from cdsql.market.credit import Credit
+from cdsql.market.cds import CreditIndex, underlying_terms
 from cdsql.market.credit_curve import DefaultCurve, live_credit
-from cdsql.market.live import Live, Number, Source, moments, number, read, today
-from cdsql.market.names import Names
+from cdsql.market.frozen.basket import CurveFamily, FrozenBasket
+from cdsql.market.frozen.credit_curve import FrozenCreditCurve
+from cdsql.market.frozen.index_quote import IndexQuote
+from cdsql.market.live.source import Live, Number, Source, moments, number, read, today
 from cdsql.market.rates import YieldCurve, live_rates
 
 _WEIGHTS_ROUNDING = 1e-3  # index annexes print weights to a thousandth of a per cent
@@ -59,12 +60,13 @@ class Constituent:
             WEIGHT.check(f"the weight of {self.name}", self.weight)
 
 
-def _weights(index: Reference, constituents: list[Constituent]) -> list[float]:
+def _weights(index: UnderlyingTerms, constituents: list[Constituent]) -> list[float]:
     """Check that the names, with the defaulted ones that are not among them, make up the whole index."""
     listed = {each.name for each in constituents}
     whole = index.factor(event for event in index.defaults if event.name not in listed)
     given = [each.weight for each in constituents if each.weight is not None]
-    rest, sharing = whole - sum(given), len(constituents) - len(given)
+    rest = whole - sum(given)
+    sharing = len(constituents) - len(given)
     if rest <= 0 if sharing else abs(rest) > _WEIGHTS_ROUNDING:
         raise InputError(
             f"The constituents' weights add up to {sum(given):.6g}, but the index holds {whole:.6g} of them. Weights "
@@ -83,28 +85,32 @@ def _weights(index: Reference, constituents: list[Constituent]) -> list[float]:
 class LiveBasket(Source):
     def __init__(
         self,
-        index: Reference,
+        index: UnderlyingTerms,
         constituents: list[Constituent],
         rates: YieldCurve,
         kind: QuoteKind,
         quotes: dict[int, Live],
     ) -> None:
-        self.index, self.rates, self._kind, self.quotes = index, live_rates(rates), kind, quotes
+        self.index = index
+        self.rates = live_rates(rates)
+        self._kind = kind
+        self.quotes = quotes
         self._members = {
             each.name: (live_credit(each.credit_curve), number(f"the recovery of {each.name}", each.recovery, RECOVERY))
             for each in constituents
         }
-        self._weights, self._frozen = dict(zip(self._members, _weights(index, constituents))), Memo(8)
+        self._weights = dict(zip(self._members, _weights(index, constituents)))
+        self._frozen = Memo(8)
         self.follow(today, self.rates, *quotes.values(), *(live for pair in self._members.values() for live in pair))
 
-    def on(self, day: int, horizon: int) -> Names:
+    def on(self, day: int, horizon: int) -> FrozenBasket:
         horizon = max([horizon, *(maturity + PAYMENT_SLACK for maturity in self.quotes)])
         names = self._frozen.of((day, horizon), self._freeze, day, horizon)
         if names.last_day < horizon:
             self.forget()  # a curve that is too short may yet be told to extrapolate
         return names
 
-    def _freeze(self, day: int, horizon: int) -> Names:
+    def _freeze(self, day: int, horizon: int) -> FrozenBasket:
         gone = {event.name for event in self.index.defaults if event.day <= day}
         alive = [name for name in self._members if name not in gone] or list(self._members)
         credits = {name: self._members[name][0].rolled(day, horizon) for name in alive}
@@ -112,7 +118,7 @@ class LiveBasket(Source):
         families = []
         for family in group_by(alive, lambda name: credits[name].family).values():
             where = slice(len(names), len(names) + len(family))
-            families.append((where, Credit.side_by_side([credits[name] for name in family])))
+            families.append(CurveFamily(where, FrozenCreditCurve.side_by_side([credits[name] for name in family])))
             names += family
         try:
             for _, family_of_curves in families:
@@ -121,8 +127,8 @@ class LiveBasket(Source):
             raise InputError(_failures(credits)) from None
         weights = np.array([self._weights[name] for name in names])
         recoveries = np.array([read(self._members[name][1]) for name in names])
-        quotes = tuple((maturity, Level(self._kind, read(quote))) for maturity, quote in self.quotes.items())
-        return Names(
+        quotes = {maturity: IndexQuote(self._kind, read(quote)) for maturity, quote in self.quotes.items()}
+        return FrozenBasket(
             self.index, tuple(names), weights, recoveries, (*families,), self.rates.rolled(day, horizon), quotes
         )
 
@@ -130,7 +136,7 @@ class LiveBasket(Source):
         self._frozen = Memo(8)
 
 
-def _failures(credits: Mapping[str, Credit]) -> str:
+def _failures(credits: Mapping[str, FrozenCreditCurve]) -> str:
     lines = ["Some names of the basket cannot be stripped:"]
     for name, credit in credits.items():
         try:
@@ -187,8 +193,10 @@ class IndexBasket:
         kind = QuoteKind(label[:-1])
         dated = {} if quotes is None else by_day(label, quotes)
         live = {day: number(f"{label}[{date_of(day)}]", quote, kind.domain) for day, quote in dated.items()}
-        self._live = LiveBasket(reference_of("index", index, CreditIndex), listed, rates, kind, live)
-        self._index, self._constituents, self._born = index, tuple(listed), next(moments)
+        self._live = LiveBasket(underlying_terms("index", index, CreditIndex), listed, rates, kind, live)
+        self._index = index
+        self._constituents = tuple(listed)
+        self._born = next(moments)
 
     def __repr__(self) -> str:
         quoted = ", ".join(str(date_of(day)) for day in self._live.quotes)
@@ -203,13 +211,13 @@ class IndexBasket:
     def constituents(self) -> tuple[Constituent, ...]:
         return self._constituents
 
-    def _on(self, maturity: Date | None, adjusted: bool = True) -> tuple[Names, Reference]:
+    def _on(self, maturity: Date | None, adjusted: bool = True) -> tuple[FrozenBasket, UnderlyingTerms]:
         index = self._live.index
         if maturity is not None:
             index = index._replace(periods=Periods(day_of("maturity", maturity), index.currency))
         self._live.catch_up(self._born)
         names = self._live.on(today.day(), index.maturity + PAYMENT_SLACK)
-        return names if adjusted else names.replace(quotes=()), index
+        return names if adjusted else replace(names, quotes={}), index
 
     def _upfront(self, maturity: Date | None, adjusted: bool) -> float:
         names, index = self._on(maturity, adjusted)

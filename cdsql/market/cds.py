@@ -10,19 +10,19 @@ import QuantLib as ql
 from cdsql.conventions import families
 from cdsql.conventions.dates import Date
 from cdsql.conventions.default import Default, event_of
-from cdsql.conventions.reference import Reference
+from cdsql.conventions.domains import COUPON, NUMBER, RECOVERY, SPREAD, name_of, whole_number
 from cdsql.conventions.rpv01 import ISDA, Rpv01, rpv01_of
 from cdsql.conventions.schedule import PAYMENT_SLACK, contract_calendar, periods_of
-from cdsql.conventions.units import COUPON, NUMBER, RECOVERY, SPREAD, name_of, whole_number
+from cdsql.conventions.underlying import UnderlyingTerms
 from cdsql.conventions.value import Value, terms_of
 from cdsql.errors import InputError
 from cdsql.formulas.isda.quoting import Quoting
 from cdsql.formulas.numerics.arrays import Floats, in_blocks
-from cdsql.market.live import day_or_today, today
+from cdsql.market.live.source import day_or_today, today
 from cdsql.market.rates import YieldCurve, live_rates
 
 
-class StandardCds(Value[Reference]):
+class StandardCds(Value[UnderlyingTerms]):
     """A CDS with a fixed coupon, traded for an upfront.
 
     Parameters
@@ -62,7 +62,7 @@ class StandardCds(Value[Reference]):
         start: Date | None = None,
         schedule: ql.Schedule | None = None,
     ) -> None:
-        self._terms = Reference(
+        self._terms = UnderlyingTerms(
             periods_of(maturity, currency, start, schedule),
             COUPON.check("coupon", coupon),
             RECOVERY.check("recovery", recovery),
@@ -199,8 +199,10 @@ class CreditIndex(StandardCds):
         `years` is its tenor, and `defaults` its credit events. Give `names` or `coupon`, a decimal, where the series'
         own is not known: an error asks for it.
         """
-        family, series = families.family_of(family), whole_number("series", series, 1)
-        terms, years = families.FAMILIES[family], whole_number("years", years, 1)
+        family = families.family_of(family)
+        series = whole_number("series", series, 1)
+        terms = families.FAMILIES[family]
+        years = whole_number("years", years, 1)
         maturity = families.maturity_of(family, series, years)
         names = families.names_of(family, series) if names is None else names
         coupon = families.coupon_of(family, series, years) if coupon is None else coupon
@@ -232,14 +234,14 @@ class CreditIndex(StandardCds):
         return float(self._terms.factor(event for event in self._terms.defaults if event.day <= day))
 
 
-def reference_of(name: str, underlying: object, kind: type[StandardCds] = StandardCds) -> Reference:
+def underlying_terms(name: str, underlying: object, kind: type[StandardCds] = StandardCds) -> UnderlyingTerms:
     if not isinstance(underlying, kind):
         kinds = "cdsql.CreditIndex" + " or cdsql.StandardCds" * (kind is StandardCds)
         raise InputError(f"{name}={underlying!r} must be a {kinds}.")
     return terms_of(underlying)
 
 
-def cds_of(reference: Reference) -> StandardCds:
+def cds_of(reference: UnderlyingTerms) -> StandardCds:
     cds = StandardCds.__new__(StandardCds)
     cds._terms = reference
     return cds

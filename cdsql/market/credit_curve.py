@@ -6,14 +6,16 @@ import numpy as np
 import QuantLib as ql
 
 from cdsql.conventions.dates import Date, Keyed, is_dated
+from cdsql.conventions.domains import COUPON, RECOVERY, SPREAD, UPFRONT, exactly_one
 from cdsql.conventions.schedule import PAYMENT_SLACK, Roll, currency_of, standard_maturity
-from cdsql.conventions.units import COUPON, RECOVERY, SPREAD, UPFRONT, exactly_one
 from cdsql.errors import InputError, warn
 from cdsql.formulas.isda.curve import Curve
-from cdsql.market.credit import Credit, CreditQuotes, CurveKind, Ladder, live_pillars
-from cdsql.market.live import Live, Number, number, read, shared, today
-from cdsql.market.rates import Rates, YieldCurve, live_rates
-from cdsql.market.term_structure import OUR_CALENDAR, LiveCurve, QuotedCurve, tenor_quotes
+from cdsql.formulas.numerics.memo import shared
+from cdsql.market.frozen.credit_curve import CreditQuotes, CurveContracts, CurveKind, FrozenCreditCurve, live_pillars
+from cdsql.market.frozen.rates import FrozenRates
+from cdsql.market.live.source import Live, Number, number, read, today
+from cdsql.market.live.term_structure import OUR_CALENDAR, LiveCurve, QuotedCurve, tenor_quotes
+from cdsql.market.rates import YieldCurve, live_rates
 
 DefaultCurve: TypeAlias = ql.DefaultProbabilityTermStructure | ql.DefaultProbabilityTermStructureHandle
 ByTenor: TypeAlias = Keyed[str | ql.Period | Date, Number]
@@ -21,22 +23,33 @@ ByTenor: TypeAlias = Keyed[str | ql.Period | Date, Number]
 _SPARE_QUARTERS = 8
 
 
-class _QuotedCredit(QuotedCurve[Credit]):
+class _QuotedCredit(QuotedCurve[FrozenCreditCurve]):
     def __init__(
-        self, rates: LiveCurve[Rates], ladder: Ladder, quotes: list[Live], coupon: float, recovery: Live, assumed: float
+        self,
+        rates: LiveCurve[FrozenRates],
+        contracts: CurveContracts,
+        quotes: list[Live],
+        coupon: float,
+        recovery: Live,
+        assumed: float,
     ) -> None:
-        self.ladder, self.quotes = ladder, quotes
-        self._rates, self._coupon, self._recovery, self._assumed = rates, coupon, recovery, assumed
+        self.contracts = contracts
+        self.quotes = quotes
+        self._rates = rates
+        self._coupon = coupon
+        self._recovery = recovery
+        self._assumed = assumed
         super().__init__(rates, recovery, *quotes)
 
-    def on(self, day: int) -> Credit:
-        rates = self._rates.rolled(day, live_pillars(self.ladder, day)[-1][1].maturity + PAYMENT_SLACK)
-        levels, recovery = tuple(map(read, self.quotes)), read(self._recovery)
+    def on(self, day: int) -> FrozenCreditCurve:
+        rates = self._rates.rolled(day, live_pillars(self.contracts, day)[-1].periods.maturity + PAYMENT_SLACK)
+        levels = tuple(map(read, self.quotes))
+        recovery = read(self._recovery)
         return self._recent.of((rates, levels, recovery), self._credit, rates, levels, recovery)
 
-    def _credit(self, rates: Rates, levels: tuple[float, ...], recovery: float) -> Credit:
-        quotes = CreditQuotes(self.ladder, rates, np.array(levels), self._coupon, recovery, self._assumed)
-        return Credit(rates.day, quotes)
+    def _credit(self, rates: FrozenRates, levels: tuple[float, ...], recovery: float) -> FrozenCreditCurve:
+        quotes = CreditQuotes(self.contracts, rates, np.array(levels), self._coupon, recovery, self._assumed)
+        return FrozenCreditCurve(rates.day, quotes)
 
 
 class _CreditCurve(ql.PiecewiseFlatHazardRate):
@@ -50,7 +63,7 @@ class _CreditCurve(ql.PiecewiseFlatHazardRate):
             ql.UpfrontCdsHelper(
                 source.carrier(tenor, _default_probability), 0.0, ql.Period(tenor), *conventions, 0.0, no_discount
             )
-            for tenor in _carried_tenors(source.ladder)
+            for tenor in _carried_tenors(source.contracts)
         ]
         bootstrap = ql.IterativeBootstrap(accuracy=1e-15, minValue=-1e-6, maxValue=250.0, maxEvaluations=500)
         super().__init__(0, OUR_CALENDAR, helpers, basis, bootstrap)
@@ -59,23 +72,23 @@ class _CreditCurve(ql.PiecewiseFlatHazardRate):
         source.shown_as(self)
 
     def __repr__(self) -> str:
-        ladder = self._source.ladder
-        return f"credit_curve({ladder.kind.value}={dict(zip(ladder.tenors, self._source.quotes))})"
+        contracts = self._source.contracts
+        return f"credit_curve({contracts.kind.value}={dict(zip(contracts.tenors, self._source.quotes))})"
 
 
-def _carried_tenors(ladder: Ladder) -> list[str]:
+def _carried_tenors(contracts: CurveContracts) -> list[str]:
     """List quarterly-rolling tenors that fall on every node of the curve, whatever the evaluation date.
 
     A tenor that rolls half-yearly matures with the quarterly one, or a quarter before it.
     """
     quarters: set[int] = set()
-    for tenor in ladder.tenors:
+    for tenor in contracts.tenors:
         if is_dated(tenor):
             quarters.update(range(max(standard_maturity(0, tenor) - today.day(), 0) // 91 + _SPARE_QUARTERS))
         else:
             period = ql.Period(tenor)
             count = period.length() * 4 if period.units() == ql.Years else period.length() // 3
-            quarters.update({count, max(count - (ladder.roll is not Roll.QUARTERLY), 0)})
+            quarters.update({count, max(count - (contracts.roll is not Roll.QUARTERLY), 0)})
     return [f"{3 * count}M" for count in sorted(quarters)]
 
 
@@ -127,13 +140,13 @@ def credit_curve(
     if coupon is None and kind != "par_spreads":
         raise InputError(f"{kind} are quoted on a standard contract: give its coupon, such as 0.01 or 0.05.")
     live = tenor_quotes(kind, quotes, UPFRONT if kind == "upfronts" else SPREAD, or_date=True)
-    ladder = Ladder(CurveKind(kind), tuple(live), currency_of(currency), Roll.of(roll))
-    places = {place for place, _ in live_pillars(ladder, today.day())}
+    contracts = CurveContracts(CurveKind(kind), tuple(live), currency_of(currency), Roll.of(roll))
+    places = {place for place, _ in live_pillars(contracts, today.day())}
     if matured := [tenor for place, tenor in enumerate(live) if place not in places]:
         warn(f"The {' and '.join(matured)} contract has matured, so its quote is not used.")
     source = _QuotedCredit(
         live_rates(rates),
-        ladder,
+        contracts,
         list(live.values()),
         COUPON.check("coupon", 0.0 if coupon is None else coupon),
         number("recovery", recovery, RECOVERY),
@@ -143,10 +156,12 @@ def credit_curve(
     return _CreditCurve(source)
 
 
-def live_credit(curve: DefaultCurve) -> LiveCurve[Credit]:
+def live_credit(curve: DefaultCurve) -> LiveCurve[FrozenCreditCurve]:
     if not isinstance(curve, ql.DefaultProbabilityTermStructure | ql.DefaultProbabilityTermStructureHandle):
         raise InputError(
             f"credit_curve={curve!r} is not a QuantLib default-probability curve or a handle to one: "
             "build one with cdsql.credit_curve or ql.FlatHazardRate."
         )
-    return shared((id(curve), "credit"), lambda: LiveCurve("credit_curve", curve, curve.survivalProbability, Credit))
+    return shared(
+        (id(curve), "credit"), lambda: LiveCurve("credit_curve", curve, curve.survivalProbability, FrozenCreditCurve)
+    )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from cdsql.conventions.units import NUMBER, PROBABILITY, Domain, whole_number
+from cdsql.conventions.domains import NUMBER, PROBABILITY, Domain, whole_number
 from cdsql.errors import InputError
 from cdsql.formulas.numerics.arrays import Array
 from cdsql.formulas.recovery.factor import conditional_default_probability, sharp_cdf

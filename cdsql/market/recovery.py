@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from cdsql.conventions.units import NON_NEGATIVE, NUMBER, PROBABILITY, REALISED_RECOVERY, WIDTH, whole_number
+from cdsql.conventions.domains import NON_NEGATIVE, NUMBER, PROBABILITY, REALISED_RECOVERY, WIDTH, whole_number
 from cdsql.conventions.value import Value
 from cdsql.errors import InputError
 from cdsql.formulas.numerics.arrays import Array, Floats
@@ -37,7 +37,8 @@ class VasicekRecovery(Value[tuple[float, float]]):
     @classmethod
     def fromMoments(cls, mean: float, stdev: float) -> VasicekRecovery:
         """Return the law with this `mean` and standard deviation, `stdev`, both decimals."""
-        mean, stdev = REALISED_RECOVERY.check("mean", mean), NON_NEGATIVE.check("stdev", stdev)
+        mean = REALISED_RECOVERY.check("mean", mean)
+        stdev = NON_NEGATIVE.check("stdev", stdev)
         if stdev == 0:
             return cls(mean, 0.0)
         most = cls(mean, WIDEST).stdev

@@ -6,17 +6,17 @@ from typing import NamedTuple
 import QuantLib as ql
 
 from cdsql.conventions.dates import Date, Keyed, by_day, date_of, items_of
-from cdsql.conventions.units import PRICE, QUOTED_SPREAD, VOL, one_of
+from cdsql.conventions.domains import PRICE, QUOTED_SPREAD, VOL, one_of
 from cdsql.errors import InputError
 from cdsql.formulas.models.named import MODELS
-from cdsql.market.live import Live, Number, Source, moments, number, read
+from cdsql.market.live.source import Live, Number, Source, moments, number, read
 
 STRIKE_DOMAINS = {"spread": QUOTED_SPREAD, "price": PRICE}
 
 _QUOTED_VOL = replace(VOL, low=1e-6, rule="a quoted volatility is above 0 and at most 500%")
 
 
-class Row(NamedTuple):
+class SurfaceExpiry(NamedTuple):
     """One expiry of a surface, as plain numbers."""
 
     expiry: int
@@ -25,26 +25,27 @@ class Row(NamedTuple):
     anchor: float | None  # the forward that the strikes move with, if they do
 
 
-class Standard(NamedTuple):
+class QuotedContract(NamedTuple):
     """The single-name contract in whose quoted spreads a surface is struck."""
 
     coupon: float
     recovery: float
 
 
-class LiveRows(Source):
+class LiveSurface(Source):
     """What the rest of the package knows of a surface."""
 
     def __init__(self, vols: dict[int, dict[float, Live]], anchors: dict[int, float]) -> None:
-        self._vols, self._anchors = vols, anchors
-        self._rows: tuple[Row, ...] = ()
-        self.standard: Standard | None = None  # if not, a single name's strikes are running spreads
+        self._vols = vols
+        self._anchors = anchors
+        self._rows: tuple[SurfaceExpiry, ...] = ()
+        self.standard: QuotedContract | None = None  # if not, a single name's strikes are running spreads
         self.follow(*(vol for row in vols.values() for vol in row.values()))
 
-    def freeze(self) -> tuple[Row, ...]:
+    def freeze(self) -> tuple[SurfaceExpiry, ...]:
         if not self._rows:
             self._rows = tuple(
-                Row(day, tuple(row), tuple(map(read, row.values())), self._anchors.get(day))
+                SurfaceExpiry(day, tuple(row), tuple(map(read, row.values())), self._anchors.get(day))
                 for day, row in self._vols.items()
             )
         return self._rows
@@ -99,8 +100,9 @@ class CreditVolSurface:
         anchors = {} if forwards is None or sticky == "strike" else by_day("forwards", forwards)
         if sticky == "moneyness" and (missing := [str(date_of(day)) for day in vols if day not in anchors]):
             raise InputError(f"sticky='moneyness' needs the forwards at which it was quoted, for {', '.join(missing)}.")
-        self._live = LiveRows(vols, {day: domain.check("forwards", forward) for day, forward in anchors.items()})
-        self._size, self._expiries = sum(map(len, vols.values())), ", ".join(str(date_of(day)) for day in vols)
+        self._live = LiveSurface(vols, {day: domain.check("forwards", forward) for day, forward in anchors.items()})
+        self._size = sum(map(len, vols.values()))
+        self._expiries = ", ".join(str(date_of(day)) for day in vols)
 
     def __repr__(self) -> str:
         model = (
@@ -129,5 +131,5 @@ class CreditVolSurface:
         return {ql.Date(row.expiry): dict(zip(row.strikes, row.vols)) for row in self._live.freeze()}
 
 
-def rows_of(surface: CreditVolSurface) -> LiveRows:
+def rows_of(surface: CreditVolSurface) -> LiveSurface:
     return surface._live

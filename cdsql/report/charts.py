@@ -11,7 +11,10 @@ from cdsql.conventions.display import printable, scale_for
 from cdsql.formulas.numerics.arrays import Array, Floats
 
 _WIDTH, _HEIGHT = 420, 250
-_LEFT, _RIGHT, _TOP, _BOTTOM = 44, 12, 10, 38
+_LEFT = 44
+_RIGHT = 12
+_TOP = 10
+_BOTTOM = 38
 COLOURS = (
     "#0072b2",
     "#d55e00",
@@ -29,7 +32,7 @@ def text(words: object) -> str:
     return html.escape(printable(str(words)))
 
 
-class Curve(NamedTuple):
+class SmileCurve(NamedTuple):
     """One expiry's smile, and the book's strikes on it."""
 
     label: str
@@ -45,14 +48,17 @@ def _ticks(low: float, high: float) -> list[float]:
 
 
 def _padded(values: Floats, least: float) -> tuple[float, float]:
-    low, high = float(np.min(values)), float(np.max(values))
+    low = float(np.min(values))
+    high = float(np.max(values))
     margin = max(0.06 * (high - low), (least - high + low) / 2)
     return low - margin, high + margin
 
 
-class _Frame:
+class _ChartAxes:
     def __init__(self, across: tuple[float, float], up: tuple[float, float], labels: tuple[str, str]) -> None:
-        self._across, self._up, self._labels = across, up, labels
+        self._across = across
+        self._up = up
+        self._labels = labels
 
     def x(self, value: Floats) -> Floats:
         return np.interp(value, self._across, (_LEFT, _WIDTH - _RIGHT))
@@ -61,7 +67,8 @@ class _Frame:
         return np.interp(value, self._up, (_HEIGHT - _BOTTOM, _TOP))
 
     def around(self, title: str, shapes: Sequence[str]) -> str:
-        floor, parts = _HEIGHT - _BOTTOM, []
+        floor = _HEIGHT - _BOTTOM
+        parts = []
         for tick in _ticks(*self._across):
             parts.append(f'<path class="rule" d="M{self.x(tick):.1f} {_TOP}V{floor}"/>')
             parts.append(f'<text x="{self.x(tick):.1f}" y="{floor + 15}" text-anchor="middle">{tick:,g}</text>')
@@ -75,9 +82,11 @@ class _Frame:
         return f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{text(title)}">{drawing}</svg>'
 
 
-def smile_chart(title: str, unit: str, curves: Sequence[Curve]) -> str:
+def smile_chart(title: str, unit: str, curves: Sequence[SmileCurve]) -> str:
     strikes, vols = np.hstack([part for curve in curves for part in curve[1:]])
-    frame, shapes, keys = _Frame(_padded(strikes, 1.0), _padded(vols, 10.0), (f"strike ({unit})", "vol (%)")), [], []
+    frame = _ChartAxes(_padded(strikes, 1.0), _padded(vols, 10.0), (f"strike ({unit})", "vol (%)"))
+    shapes = []
+    keys = []
     for curve, colour in zip(curves, COLOURS):
         points = " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(frame.x(curve.line[0]), frame.y(curve.line[1])))
         shapes.append(f'<polyline points="{points}" fill="none" stroke="{colour}" stroke-width="1.6"/>')
@@ -94,7 +103,7 @@ def smile_chart(title: str, unit: str, curves: Sequence[Curve]) -> str:
 def histogram(currency: str, pnl: Array, value_at_risk: float) -> str:
     unit, suffix = scale_for(float(np.abs(pnl).max()))
     counts, edges = np.histogram(pnl / unit, min(max(round(1.5 * math.sqrt(pnl.size)), 8), 50))
-    frame = _Frame(
+    frame = _ChartAxes(
         _padded(edges, 1e-6), (0.0, max(1.15 * counts.max(), 5.0)), (f"P&L ({currency} {suffix}".strip() + ")", "days")
     )
     shapes = [

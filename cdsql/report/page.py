@@ -77,7 +77,8 @@ def _cell(name: str, value: object, tag: str = "td") -> str:
 
 
 def table(columns: Columns, most: int = MOST_ROWS) -> str:
-    rows, count = list(islice(zip(*columns.values()), most)), max(map(len, columns.values()), default=0)
+    rows = list(islice(zip(*columns.values()), most))
+    count = max(map(len, columns.values()), default=0)
     sides = (' class="n"' * any(isinstance(row[i], float) for row in rows) for i in range(len(columns)))
     head = "".join(f"<th{side}>{text(heading_of(name))}</th>" for name, side in zip(columns, sides))
     body = "".join(f"<tr>{''.join(map(_cell, columns, row))}</tr>" for row in rows)

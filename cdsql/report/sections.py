@@ -10,16 +10,19 @@ from cdsql.files.market.underlyings import MarketFile
 from cdsql.instruments.exercise import ExerciseStatement
 from cdsql.report.charts import heat_table, histogram, text
 from cdsql.report.page import MOST_ROWS, card, panel, paragraph, side_by_side, table
-from cdsql.risk.book import Book
-from cdsql.risk.explain import PARTS, Explanation
-from cdsql.risk.scenario import USUAL_GRID
-from cdsql.risk.scenario_results import ScenarioResults
-from cdsql.risk.totals import added_up
+from cdsql.risk.books.book import Book
+from cdsql.risk.books.totals import added_up
+from cdsql.risk.pnl.explanation import PARTS, Explanation
+from cdsql.risk.scenarios.results import ScenarioResults
+from cdsql.risk.scenarios.scenario import USUAL_GRID
 
 _RISKS = ("npv", "delta_notional", "gamma_notional", "cs01", "vega", "theta", "ir01", "recovery01", "jump_to_default")
 _HEADLINES = ("npv", "inception_pnl", "cs01", "vega", "theta", "ir01")
 _TERMS = ("id", "underlying", "currency", "product", "type", "expiry", "strike", "notional", "npv")
-_MOVERS, _WORST_DAYS, _LARGEST, _MOST_TRADES = 10, 5, 25, 5_000
+_MOVERS = 10
+_WORST_DAYS = 5
+_LARGEST = 25
+_MOST_TRADES = 5_000
 
 
 def _only(columns: Columns, names: Iterable[str], rows: object = slice(None)) -> Columns:
@@ -52,7 +55,8 @@ def risk(book: Book) -> str:
 def explained(explanation: Explanation | None) -> str:
     if explanation is None:
         return paragraph("Give an earlier market as --previous to explain the P&L since then.")
-    moves, by_underlying = explanation.columns(), explanation.totals("underlying")
+    moves = explanation.columns()
+    by_underlying = explanation.totals("underlying")
     parts = ["pnl", *(name for name in PARTS if moves[name].any() or name in PARTS[:3]), "predicted_pnl"]
     largest = np.argsort(-np.abs(moves["pnl"]), kind="stable")[:_MOVERS]
     return (
@@ -81,7 +85,8 @@ def heat_maps(grid: ScenarioResults) -> str:
 def value_at_risk(past: ScenarioResults | None, percent: float) -> str:
     if past is None:
         return paragraph("Give dated levels as --history for VaR and its worst days.")
-    panels, measures = [], tail(past, percent)
+    panels = []
+    measures = tail(past, percent)
     for currency, loss, shortfall in zip(*(measures[x] for x in ("currency", "value_at_risk", "expected_shortfall"))):
         pnl = past.total(currency)
         worst = columns_of(
@@ -113,7 +118,8 @@ def expiring(soon: Book, statements: Mapping[str, ExerciseStatement], words: str
 
 
 def trades(book: Book) -> str:
-    columns, order = in_desk_units(book.columns(greeks=True)), np.argsort(-np.abs(book.values()), kind="stable")
+    columns = in_desk_units(book.columns(greeks=True))
+    order = np.argsort(-np.abs(book.values()), kind="stable")
     largest, rest = (_only(columns, (*_TERMS, "cs01", "vega"), rows) for rows in np.split(order, [_LARGEST]))
     more = f"<details><summary>The other {len(book) - _LARGEST:,}</summary>{table(rest, _MOST_TRADES)}</details>"
     return paragraph("The largest values first.") + table(largest) + more * (len(book) > _LARGEST)

@@ -11,11 +11,11 @@ from cdsql.formulas.numerics.groups import group_by
 from cdsql.instruments.index_option import PriceQuotedIndexOption
 from cdsql.instruments.option import Option
 from cdsql.market.cds import cds_of
-from cdsql.market.live import today
-from cdsql.report.charts import COLOURS, Curve, smile_chart
+from cdsql.market.live.source import today
+from cdsql.report.charts import COLOURS, SmileCurve, smile_chart
 from cdsql.report.page import panel, paragraph, side_by_side
-from cdsql.risk.block import Block
-from cdsql.risk.book import Book, holdings_of
+from cdsql.risk.books.book import Book
+from cdsql.risk.books.group import TradeGroup
 from cdsql.valuation.engine import vols_today
 
 _MOST_CHARTS = 12
@@ -25,9 +25,9 @@ _POINTS = 60
 def smiles(book: Book, market: MarketFile) -> str:
     """Draw the underlyings with the most vega, each at its nearest expiries."""
     vega = np.abs(book.greeks("vega")["vega"])
-    live = [x for x in holdings_of(book).blocks() if isinstance(x.sample, Option) and x.contract.last_day > today.day()]
+    live = [x for x in book.contents.groups() if isinstance(x.sample, Option) and x.contract.last_day > today.day()]
     groups = group_by(live, lambda x: (x.contract.name or "", isinstance(x.sample, PriceQuotedIndexOption)))
-    ranked = sorted(groups, key=lambda key: -sum(vega[block.positions].sum() for block in groups[key]))
+    ranked = sorted(groups, key=lambda key: -sum(vega[group.positions].sum() for group in groups[key]))
     charts = [
         panel(
             name, smile_chart(name, "price" if priced else "bp", [*_curves(market[name], priced, groups[name, priced])])
@@ -45,9 +45,9 @@ def smiles(book: Book, market: MarketFile) -> str:
     )
 
 
-def _curves(underlying: IndexMarket | NameMarket, priced: bool, blocks: Sequence[Block]) -> Iterator[Curve]:
-    by_expiry = sorted(group_by(blocks, lambda block: block.contract.last_day).items())[: len(COLOURS)]
-    marks = [np.hstack([_marks(block) for block in own]) for _, own in by_expiry]
+def _curves(underlying: IndexMarket | NameMarket, priced: bool, groups: Sequence[TradeGroup]) -> Iterator[SmileCurve]:
+    by_expiry = sorted(group_by(groups, lambda group: group.contract.last_day).items())[: len(COLOURS)]
+    marks = [np.hstack([_marks(group) for group in own]) for _, own in by_expiry]
     low, high = (end(np.hstack(marks)[0]) for end in (np.min, np.max))
     reach, scale = (1.02, np.array([[1], [100]])) if priced else (1.3, np.array([[1e4], [100]]))
     grid = np.linspace(low / reach, high * reach, _POINTS)
@@ -58,14 +58,15 @@ def _curves(underlying: IndexMarket | NameMarket, priced: bool, blocks: Sequence
             cds = underlying.index if isinstance(underlying, IndexMarket) else cds_of(reference)
             line = np.array([grid, vols_today(underlying.option_engine(), cds, day, priced, grid)])
         points = np.array([strikes, vols])
-        yield Curve(
+        yield SmileCurve(
             str(date_of(day)), *(scale * x for x in (line, points[:, notionals >= 0], points[:, notionals < 0]))
         )
 
 
-def _marks(block: Block) -> Array:
+def _marks(group: TradeGroup) -> Array:
     """A strike with an upfront in it stands at the running spread of the same value."""
-    batch, strikes = block.batch(), block.terms.strike
-    if block.terms.upfront.any() and batch.contract.can_default(batch.market):
-        strikes = np.maximum(batch.slice().strike_leg(block.terms) / batch.slice().annuity, 1e-6)
-    return np.array(np.broadcast_arrays(np.maximum(strikes, 1e-6), batch.vols(), block.notionals))
+    batch = group.freeze()
+    strikes = group.terms.strike
+    if group.terms.upfront.any() and batch.contract.can_default(batch.market):
+        strikes = np.maximum(batch.slice().strike_leg(group.terms) / batch.slice().annuity, 1e-6)
+    return np.array(np.broadcast_arrays(np.maximum(strikes, 1e-6), batch.vols(), group.notionals))

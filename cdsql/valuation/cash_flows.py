@@ -10,14 +10,18 @@ from cdsql.formulas.isda.curve import Curve
 from cdsql.formulas.isda.legs import ACCRUAL_BASIS, HAZARD_BASIS, lay_out
 from cdsql.formulas.isda.quoting import IsdaQuoting
 from cdsql.formulas.numerics.arrays import Array, Floats, trailing
-from cdsql.market.snapshot import Market
-from cdsql.valuation.cds_contract import CdsContract
+from cdsql.market.frozen.market import FrozenMarket
+from cdsql.valuation.contracts.position import CdsContract
 
 
-def cash_flows(contract: CdsContract, market: Market, bought: float) -> Columns:
+def cash_flows(contract: CdsContract, market: FrozenMarket, bought: float) -> Columns:
     """Value the contract cut off at the end of each period, and take the differences."""
-    day, rates, periods, slice = market.day, market.discount, contract.periods, contract.slice(market)
-    whole, size = periods.schedule(day), bought * slice.factor
+    day = market.day
+    rates = market.discount
+    periods = contract.periods
+    slice = contract.slice(market)
+    whole = periods.schedule(day)
+    size = bought * slice.factor
     shorter = tuple(
         whole._replace(boundaries=whole.boundaries[: i + 2], payment_days=whole.payment_days[: i + 1], maturity=end)
         for i, end in enumerate(whole.observed_days)
@@ -29,10 +33,11 @@ def cash_flows(contract: CdsContract, market: Market, bought: float) -> Columns:
         survival = np.exp(curve.log(np.array(whole.observed_days)) - trailing(curve.log(day)))
         return np.stack([(1 - trailing(recovery)) * default_leg, annuity + legs.grid.accrued, survival])
 
-    _, credit, level, basket, *_ = market.quotes
+    credit = market.quotes.credit
+    basket = market.quotes.basket
     if not slice.factor:
         protection, annuity, survival = np.zeros((3, len(shorter)))
-    elif level:
+    elif market.quotes.level:
         protection, annuity, survival = figures(_flat_curve(contract, periods, market), contract.reference.recovery)
     elif basket:
         by_name = figures(basket.curve, basket.recoveries)
@@ -40,7 +45,8 @@ def cash_flows(contract: CdsContract, market: Market, bought: float) -> Columns:
     elif credit:
         protection, annuity, survival = figures(credit.curve, contract.assumed_recovery(market))
     days = np.diff(whole.boundaries)
-    scale, coupon = size * slice.discount, contract.reference.coupon
+    scale = size * slice.discount
+    coupon = contract.reference.coupon
     return {
         "start": [date_of(start) for start in whole.boundaries[:-1]],
         "end": [date_of(end) for end in (*whole.boundaries[1:-1], whole.maturity)],
@@ -54,7 +60,7 @@ def cash_flows(contract: CdsContract, market: Market, bought: float) -> Columns:
     }
 
 
-def _flat_curve(contract: CdsContract, periods: Periods, market: Market) -> Curve:
+def _flat_curve(contract: CdsContract, periods: Periods, market: FrozenMarket) -> Curve:
     if market.conventions.rpv01 is not IsdaQuoting:
         raise InputError("Only the ISDA model has a survival curve, so cash flows need the default rpv01.")
     quoting = IsdaQuoting(periods.legs(market.day, market.discount), 0.0, contract.reference.recovery)

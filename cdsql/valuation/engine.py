@@ -11,24 +11,34 @@ from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 import numpy as np
 
 from cdsql.conventions.dates import items_of
-from cdsql.conventions.units import NUMBER, VOL, Domain
+from cdsql.conventions.domains import NUMBER, VOL, Domain
 from cdsql.errors import InputError
 from cdsql.formulas.models.named import MODELS, Formulas
 from cdsql.formulas.numerics.arrays import Array, Floats
+from cdsql.formulas.numerics.memo import shared
 from cdsql.formulas.slices.base import MAX_VOL, Model, OptionS, S, Terms
 from cdsql.market.cds import StandardCds
-from cdsql.market.live import Number, number, shared
-from cdsql.market.live_market import LiveMarket
+from cdsql.market.live.market import LiveMarket
+from cdsql.market.live.source import Number, number
 from cdsql.market.surface import CreditVolSurface
-from cdsql.valuation.batch import Batch
-from cdsql.valuation.contract import OptionContract
+from cdsql.valuation.contracts.base import OptionContract
+from cdsql.valuation.frozen_trades import FrozenTrades
 from cdsql.valuation.pricer import Pricer, Vol
 from cdsql.valuation.results import R
-from cdsql.valuation.volatility import BLACK_VOLS, LiveBlackVol, LiveSurface, Volatility
+from cdsql.valuation.volatility import BLACK_VOLS, LiveBlackVol, LiveSurfaceVol, Volatility
 
 
 class PricingEngine(ABC, Generic[S, R]):
-    """Market handles and a formula. An engine keeps no results, so any number of instruments can share it."""
+    """The base of every engine: market handles and a formula.
+
+    An engine keeps no results, so any number of instruments can share it. Use this class to annotate and to check what
+    you hold. To add a model, subclass `IndexOptionEngine` or `CdsOptionEngine`, which build its arguments for you.
+
+    Parameters
+    ----------
+    market, vol, parameters
+        The live inputs that the engine follows.
+    """
 
     prices: ClassVar[tuple[type, ...]]  # the instruments that it values
     formula: Callable[..., Floats]  # of a slice, terms and vol, and of the parameters by keyword
@@ -43,21 +53,20 @@ class PricingEngine(ABC, Generic[S, R]):
     def __init__(self, market: LiveMarket, vol: Vol, parameters: Mapping[str, Number] | None = None) -> None:
         if not hasattr(self, "formula"):
             raise InputError(f"{type(self).__name__} has no formula: subclass it and define one.")
-        given = (
-            {}
-            if parameters is None or not len(parameters)
-            else dict(items_of("parameters", parameters, "be a mapping"))
-        )
+        given = {}
+        if parameters is not None and len(parameters):
+            given = dict(items_of("parameters", parameters, "be a mapping"))
         if given:
             try:
                 inspect.signature(self.formula).bind("slice", "terms", "vol", **given)
             except TypeError as error:
                 raise InputError(f"parameters do not fit the formula of {type(self).__name__}: {error}.") from None
         live = {name: number(name, value, self._domains.get(name, NUMBER)) for name, value in given.items()}
-        self._pricer: Pricer[S] = Pricer(market, vol, self.formula, self.broadcasts, live, self._max_vol)
+        self.pricer: Pricer[S] = Pricer(market, vol, self.formula, self.broadcasts, live, self._max_vol)
 
     def __repr__(self) -> str:
-        pricer, inputs = self._pricer, self._pricer.market.inputs
+        pricer = self.pricer
+        inputs = self.pricer.market.inputs
         shown = {"vol": pricer.vol, **pricer.parameters, "recovery": inputs.recovery}
         shown |= {inputs.level.kind.value: inputs.level.quote} if inputs.level else {}
         parts = [f"{name}={value!r}" for name, value in shown.items() if value is not None]
@@ -70,7 +79,7 @@ class PricingEngine(ABC, Generic[S, R]):
         return MAX_VOL
 
     @abstractmethod
-    def _results(self, batch: Batch[S], notional: float) -> R: ...
+    def _results(self, trades: FrozenTrades[S], notional: float) -> R: ...
 
 
 class OptionEngine(PricingEngine[OptionS, R]):
@@ -84,26 +93,31 @@ class OptionEngine(PricingEngine[OptionS, R]):
     @abstractmethod
     def _struck_today(self, underlying: StandardCds, expiry: int, price_struck: bool) -> OptionContract[OptionS]: ...
 
+    @abstractmethod
+    def _for_positions(self) -> AnyEngine:
+        """Return the engine that values a position in the underlying on this engine's market."""
+
 
 AnyEngine: TypeAlias = PricingEngine[Any, Any]
 AnyOptionEngine: TypeAlias = OptionEngine[Any, Any]
 E = TypeVar("E", bound=AnyEngine)
 
 
-# An engine's own members are private so that users come to rely on none of them. Other packages go through these.
+# What other packages need of an engine, besides its `pricer`, is declared here.
 
 
-def pricer_of(engine: PricingEngine[S, R]) -> Pricer[S]:
-    return engine._pricer
+def results_of(engine: PricingEngine[S, R], trades: FrozenTrades[S], notional: float) -> R:
+    return engine._results(trades, notional)
 
 
-def results_of(engine: PricingEngine[S, R], batch: Batch[S], notional: float) -> R:
-    return engine._results(batch, notional)
+def position_engine(engine: AnyOptionEngine) -> AnyEngine:
+    """Return the engine that values a position in an option's underlying on that option's market."""
+    return engine._for_positions()
 
 
 def with_inputs(engine: E, *, market: LiveMarket | None = None, vol: Vol = None) -> E:
     twin = copy.copy(engine)
-    twin._pricer = engine._pricer.replaced(market=market, vol=vol)
+    twin.pricer = engine.pricer.replaced(market=market, vol=vol)
     return twin
 
 
@@ -118,13 +132,13 @@ def vols_today(
     engine: AnyOptionEngine, underlying: StandardCds, expiry: int, price_struck: bool, strikes: Array
 ) -> Array:
     """Return the engine's smile: its vols for such options."""
-    batch = pricer_of(engine).batch(struck_today(engine, underlying, expiry, price_struck), Terms(1.0, strikes))
-    return np.broadcast_to(batch.vols(), strikes.shape)
+    trades = engine.pricer.freeze(struck_today(engine, underlying, expiry, price_struck), Terms(1.0, strikes))
+    return np.broadcast_to(trades.vols(), strikes.shape)
 
 
 def live_vol(engine: AnyOptionEngine, vol: Volatility) -> Vol:
     if isinstance(vol, CreditVolSurface):
-        return shared((id(vol), engine.prices), lambda: LiveSurface(vol, _quoting_model(vol.model, engine)))
+        return shared((id(vol), engine.prices), lambda: LiveSurfaceVol(vol, _quoting_model(vol.model, engine)))
     if isinstance(vol, BLACK_VOLS):
         return shared((id(vol), "vol"), lambda: LiveBlackVol(vol))
     return number("vol", vol, VOL)
@@ -135,7 +149,7 @@ def _quoting_model(model: object, engine: AnyOptionEngine) -> Model:
         return Model(formula)
     if getattr(model, "prices", None) == engine.prices:
         if isinstance(model, PricingEngine):
-            return model._pricer.model()
+            return model.pricer.model()
         if isinstance(model, type) and issubclass(model, PricingEngine):
             if model._domains:
                 raise InputError(

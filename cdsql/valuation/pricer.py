@@ -1,4 +1,4 @@
-"""An engine as the rest of the package knows it: live inputs and a formula, which it freezes into batches."""
+"""An engine as the rest of the package knows it: live inputs and a formula, which it freezes for each valuation."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ from typing import Generic, TypeAlias
 
 from cdsql.formulas.numerics.arrays import Floats
 from cdsql.formulas.slices.base import Model, S, Terms
-from cdsql.market.live import Live, LiveNumber, Source, moments, read
-from cdsql.market.live_market import LiveMarket
-from cdsql.valuation.batch import Batch, VolReader
-from cdsql.valuation.contract import Contract
+from cdsql.market.live.market import LiveMarket
+from cdsql.market.live.source import Live, LiveNumber, Source, moments, read
+from cdsql.valuation.contracts.base import Contract
+from cdsql.valuation.frozen_trades import FrozenTrades, VolReader
 
 
 class LiveVol(Source):
@@ -40,13 +40,17 @@ class Pricer(Generic[S]):
         parameters: Mapping[str, Live],
         max_vol: Callable[[Mapping[str, float]], float],
     ) -> None:
-        self.market, self.vol, self.parameters = market, vol, parameters
+        self.market = market
+        self.vol = vol
+        self.parameters = parameters
         self.sources = tuple(each for each in (market, vol, *parameters.values()) if isinstance(each, Source))
         self._model: Model[S] = Model(formula, broadcasts=broadcasts)
-        self._max_vol, self._born = max_vol, next(moments)
+        self._max_vol = max_vol
+        self._born = next(moments)
 
     def replaced(self, *, market: LiveMarket | None = None, vol: Vol = None) -> Pricer[S]:
-        model, vol = self._model, self.vol if vol is None else vol
+        model = self._model
+        vol = self.vol if vol is None else vol
         return Pricer(market or self.market, vol, model.formula, model.broadcasts, self.parameters, self._max_vol)
 
     @property
@@ -58,7 +62,8 @@ class Pricer(Generic[S]):
     def catch_up(self, thorough: bool = False) -> None:
         """Read the inputs afresh, once for a new engine: they may be shared with one that missed a notification."""
         if self._born or thorough:
-            since, self._born = next(moments) if thorough else self._born, 0
+            since = next(moments) if thorough else self._born
+            self._born = 0
             for source in self.sources:
                 source.catch_up(since, thorough)
 
@@ -68,11 +73,11 @@ class Pricer(Generic[S]):
         values = {name: read(value) for name, value in self.parameters.items()}
         return self._model._replace(parameters=tuple(values.items()), max_vol=self._max_vol(values))
 
-    def batch(self, contract: Contract[S], terms: Terms, vol: Floats | None = None) -> Batch[S]:
+    def freeze(self, contract: Contract[S], terms: Terms, vol: Floats | None = None) -> FrozenTrades[S]:
         """Freeze the market for some trades. `vol` overrides the engine's own."""
         if self._born:
             self.catch_up()
         market = self.market.snapshot(contract.reference.periods.maturity)
         if vol is None:
-            vol = read_vol(self.vol, contract.last_day, terms, market.day)
-        return Batch(contract, market, self.model(), terms, vol)
+            vol = read_vol(self.vol, contract.last_day, contract.option_terms(terms), market.day)
+        return FrozenTrades(contract, market, self.model(), terms, vol)

@@ -25,10 +25,10 @@ R = TypeVar("R", bound=Results)
 
 def report(kind: type[R], **figures: Floats) -> R:
     """Build results from NumPy scalars, as plain floats."""
-    plain: dict[str, Floats] = {
+    floats: dict[str, Floats] = {
         name: x if x is None or isinstance(x, bool) else float(x) + 0.0 for name, x in figures.items()
     }
-    return kind(**plain)
+    return kind(**floats)
 
 
 @dataclass(frozen=True)
@@ -115,3 +115,31 @@ class RecoveryResults(Results):
     mean_recovery: float  # the fair level of a lock
     width: float
     defaulted: bool
+
+
+@dataclass(frozen=True)
+class PayoffResults(Results):
+    """What an `IndexPayoff` reports. Amounts other than `npv` are per unit of the original index."""
+
+    premium: float
+    mean_payoff: float  # at expiry, per unit of the index as it was on the trade date
+    vol: float  # at the money
+    time_to_expiry: float
+    trade_factor: float
+    realised_loss: float  # since the trade date
+    discount: float  # to exercise settlement
+
+
+@dataclass(frozen=True)
+class StructureResults(Results):
+    """What a `Structure` reports: each leg's own results, and its weight."""
+
+    weights: tuple[float, ...]
+    legs: tuple[Results, ...]
+
+    def _rows(self) -> tuple[str, list[tuple[str, str]]]:
+        rows = [
+            (f"leg {number}: {weight:g} × {leg.npv:,.2f}", f"{weight * leg.npv:,.2f}")
+            for number, (weight, leg) in enumerate(zip(self.weights, self.legs))
+        ]
+        return type(self).__name__, [*rows, ("npv", f"{self.npv:,.2f}")]

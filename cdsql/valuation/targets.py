@@ -5,17 +5,17 @@ from dataclasses import dataclass, field
 from cdsql.conventions.dates import Date, date_of, day_of
 from cdsql.errors import InputError
 from cdsql.formulas.numerics.arrays import Array
-from cdsql.valuation.batch import AnyBatch
 from cdsql.valuation.engine import AnyOptionEngine
+from cdsql.valuation.frozen_trades import AnyTrades
 
 
 @dataclass(frozen=True, eq=False)
 class HasTargets:
     engine: AnyOptionEngine
-    _targets: dict[int, tuple[AnyBatch, Array]] = field(repr=False)  # out-of-the-money trades and premiums, by expiry
+    _targets: dict[int, tuple[AnyTrades, Array]] = field(repr=False)  # out-of-the-money trades and premiums, by expiry
 
 
-def targets_of(strip: HasTargets, expiry: Date | None) -> list[tuple[AnyBatch, Array]]:
+def targets_of(strip: HasTargets, expiry: Date | None) -> list[tuple[AnyTrades, Array]]:
     if expiry is None:
         return list(strip._targets.values())
     day = day_of("expiry", expiry)

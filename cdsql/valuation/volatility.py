@@ -11,18 +11,18 @@ import numpy as np
 import QuantLib as ql
 
 from cdsql.conventions.dates import date_of
-from cdsql.conventions.units import VOL
+from cdsql.conventions.domains import VOL
 from cdsql.errors import InputError, warn
 from cdsql.formulas.numerics.arrays import Floats, choose
 from cdsql.formulas.slices.base import Model, OptionS, Terms
 from cdsql.formulas.volatility.convexity import repaired
 from cdsql.formulas.volatility.implied_vol import matching_vol
 from cdsql.formulas.volatility.smile import smile_of, variance_weights
-from cdsql.market.live import Number, today
-from cdsql.market.snapshot import Market
-from cdsql.market.surface import CreditVolSurface, Row, Standard, rows_of
-from cdsql.valuation.batch import AnyBatch, VolReader
-from cdsql.valuation.contract import VOL_BASIS, OptionContract
+from cdsql.market.frozen.market import FrozenMarket
+from cdsql.market.live.source import Number, today
+from cdsql.market.surface import CreditVolSurface, QuotedContract, SurfaceExpiry, rows_of
+from cdsql.valuation.contracts.base import VOL_BASIS, OptionContract
+from cdsql.valuation.frozen_trades import AnyTrades, VolReader
 from cdsql.valuation.pricer import LiveVol
 
 Volatility: TypeAlias = Number | CreditVolSurface | ql.BlackVolTermStructure | ql.BlackVolTermStructureHandle
@@ -41,11 +41,13 @@ class LiveBlackVol(LiveVol):
 
     def freeze(self, expiry: int, terms: Terms, day: int) -> Floats:
         """On another day than its own, a structure of today's or of a later date keeps its vols by time to expiry."""
-        start, end = ql.Date(day), ql.Date(expiry)
+        start = ql.Date(day)
+        end = ql.Date(expiry)
         try:
             reference = self._structure.referenceDate()
             if day != today.day() and (reference > start or reference.serialNumber() == today.day()):
-                start, end = reference, reference + (expiry - day)
+                start = reference
+                end = reference + (expiry - day)
             vols = [self._structure.blackVol(end, strike) for strike in np.ravel(terms.strike).tolist()]
             time = self._structure.dayCounter().yearFraction(start, end)
         except RuntimeError as error:
@@ -54,9 +56,11 @@ class LiveBlackVol(LiveVol):
         return VOL.check_all("vol", basis * np.reshape(vols, np.shape(terms.strike)))
 
 
-class LiveSurface(LiveVol):
+class LiveSurfaceVol(LiveVol):
     def __init__(self, surface: CreditVolSurface, model: Model) -> None:
-        self.surface, self._rows, self._model = surface, rows_of(surface), model
+        self.surface = surface
+        self._rows = rows_of(surface)
+        self._model = model
         self.follow(self._rows)
 
     def __repr__(self) -> str:
@@ -71,58 +75,71 @@ class LiveSurface(LiveVol):
 
 @dataclass(frozen=True)
 class FrozenSurface(VolReader, Generic[OptionS]):
-    rows: tuple[Row, ...]
+    rows: tuple[SurfaceExpiry, ...]
     price_struck: bool
     model: Model[OptionS]
-    standard: Standard | None = None
+    standard: QuotedContract | None = None
 
     @property
     def broadcasts(self) -> bool:
         return self.model.broadcasts
 
-    def read(self, batch: AnyBatch) -> Floats:
+    def read(self, trades: AnyTrades) -> Floats:
         """Return the vols at which the batch's own model gives the surface's premiums."""
-        contract, market, slice, terms = batch.contract, batch.market, batch.slice(), batch.terms
+        contract = trades.contract
+        market = trades.market
+        slice = trades.slice()
         if not isinstance(contract, OptionContract) or slice.time == 0 or not contract.can_default(market):
-            return 0.0 * terms.strike  # nothing is left to be volatile
-        plain = self._plain(contract, market, contract.expiry)
-        strikes = slice.strike_on(plain, terms)
-        vols = self._at(contract, market, plain, strikes)
-        if self.model[:2] == batch.model[:2]:
+            return 0.0 * trades.terms.strike  # nothing is left to be volatile
+        vanilla = self._vanilla(contract, market, contract.expiry)
+        strikes = slice.strike_on(vanilla, trades.terms)
+        vols = self._at(contract, market, vanilla, strikes)
+        if self.model.formula == trades.model.formula and self.model.parameters == trades.model.parameters:
             return vols
-        cheap = terms._replace(sign=choose(plain.forward_value(strikes) > 0, -1.0, 1.0))
+        out_of_the_money = trades.terms._replace(sign=choose(vanilla.forward_value(strikes) > 0, -1.0, 1.0))
+        premiums = self.model(slice, out_of_the_money, vols)
+        if contract.is_replicated:  # its strikes run out to where one model can give premiums that another cannot
+            premiums = np.minimum(premiums, trades.model(slice, out_of_the_money, 0.9 * trades.model.max_vol))
         try:
-            return matching_vol(slice, batch.model, cheap, self.model(slice, cheap, vols))
+            return matching_vol(slice, trades.model, out_of_the_money, premiums)
         except InputError as error:
             raise InputError(
                 f"The surface is quoted in another model, and this one cannot match its premium. {error}"
             ) from None
 
-    def _at(self, contract: OptionContract[OptionS], market: Market, plain: OptionS, strikes: Floats) -> Floats:
+    def _at(self, contract: OptionContract[OptionS], market: FrozenMarket, vanilla: OptionS, strikes: Floats) -> Floats:
         """Interpolate total variance in time at fixed moneyness. Outside the quoted expiries, vol is constant."""
         rows = [row for row in self.rows if row.expiry >= market.day] or [self.rows[-1]]
         after = bisect_left([row.expiry for row in rows], contract.expiry)
         if after in (0, len(rows)) or rows[after].expiry == contract.expiry:
-            return self._on_row(contract, market, plain, rows[min(after, len(rows) - 1)], strikes)
-        pair = rows[after - 1 : after + 1]
-        time, (early, late) = contract.vol_time(market), (self._plain(contract, market, r.expiry).time for r in pair)
-        first, second = (self._on_row(contract, market, plain, row, strikes) for row in pair)
-        weights = variance_weights(time, early, late)
-        return np.sqrt(weights[0] * first**2 + weights[1] * second**2)
+            return self._on_row(contract, market, vanilla, rows[min(after, len(rows) - 1)], strikes)
+        early_row = rows[after - 1]
+        late_row = rows[after]
+        early_time = self._vanilla(contract, market, early_row.expiry).time
+        late_time = self._vanilla(contract, market, late_row.expiry).time
+        early_weight, late_weight = variance_weights(contract.vol_time(market), early_time, late_time)
+        early_vols = self._on_row(contract, market, vanilla, early_row, strikes)
+        late_vols = self._on_row(contract, market, vanilla, late_row, strikes)
+        return np.sqrt(early_weight * early_vols**2 + late_weight * late_vols**2)
 
-    def _plain(self, contract: OptionContract[OptionS], market: Market, expiry: int) -> OptionS:
-        return contract.plain(market, max(expiry, market.day), self.price_struck, self.standard).slice(market)
+    def _vanilla(self, contract: OptionContract[OptionS], market: FrozenMarket, expiry: int) -> OptionS:
+        return contract.vanilla(market, max(expiry, market.day), self.price_struck, self.standard).slice(market)
 
     def _on_row(
-        self, contract: OptionContract[OptionS], market: Market, plain: OptionS, row: Row, strikes: Floats
+        self,
+        contract: OptionContract[OptionS],
+        market: FrozenMarket,
+        vanilla: OptionS,
+        row: SurfaceExpiry,
+        strikes: Floats,
     ) -> Floats:
-        """Read one expiry's smile at the moneyness that `strikes` have on `plain`, at the contract's own."""
-        slice = plain
+        """Read one expiry's smile at the moneyness that `strikes` have on `vanilla`, at the contract's own."""
+        slice = vanilla
         if row.expiry != contract.expiry:
-            slice = self._plain(contract, market, row.expiry)
-            strikes = strikes * (slice.forward_strike() / plain.forward_strike())
+            slice = self._vanilla(contract, market, row.expiry)
+            strikes = strikes * (slice.forward_strike() / vanilla.forward_strike())
         return slice.memo.of((row, self.model), self._smile, slice, row)(strikes)
 
-    def _smile(self, slice: OptionS, row: Row) -> Callable[[Floats], Floats]:
+    def _smile(self, slice: OptionS, row: SurfaceExpiry) -> Callable[[Floats], Floats]:
         drift = 1.0 if row.anchor is None else slice.forward_strike() / row.anchor
         return repaired(smile_of(row.strikes, row.vols, self.price_struck), slice, self.model, drift)

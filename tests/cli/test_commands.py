@@ -196,7 +196,8 @@ def test_explain_takes_a_later_trade_as_new_and_a_failing_one_as_neither_new_nor
     code, out, err = run("explain", "t.csv", *BOOK[1:], "--previous", "old.toml", "--keep-going", "--format", "json")
     found = {row["id"]: row for row in json.loads(out)["trades"]}
     assert (code, "T5" in found, "(T5)" in err, "after the market's" in err) == (3, False, True, False)
-    assert found["N"]["pnl"] == found["N"]["new_pnl"] == found["T1"]["npv_after"]
+    assert -found["N"]["cash"] == found["N"]["new_pnl"] == found["T1"]["npv_after"]
+    assert (found["N"]["pnl"], "taken as traded at the close: N" in err) == (0, True)
 
 
 def test_risk_by_any_cut_in_desk_units_and_in_the_reporting_currency(rows):

@@ -217,7 +217,7 @@ def test_lognormal_spread_agrees_with_adaptive_quadrature(vol, days, index, spre
     engine, expiry, stdev = SPREAD(flat_rates(), vol, spread=spread), TODAY + days, vol * math.sqrt(days / 365)
     option = index_option(engine, index=index, expiry=expiry)
     # The public conversion stops at 100,000 bp, and these tails go far beyond it.
-    quoting, forward = option._batch().slice().quoting, option.forwardSpread()
+    quoting, forward = option._freeze().slice().quoting, option.forwardSpread()
     assert isinstance(quoting, IsdaQuoting)
 
     def mean_above(z, log_median, strike_upfront):

@@ -217,7 +217,7 @@ def test_dropped_objects_are_freed_while_their_quotes_live():
     engine = PV(rates, 0.4, spread=spread, credit_curve=cdsql.credit_curve(rates, par_spreads={"5Y": spread}))
     option = index_option(engine)
     option.asQuantLib().NPV()
-    watched = [weakref.ref(each) for each in (option, engine, rates, rates._source, engine._pricer.market)]
+    watched = [weakref.ref(each) for each in (option, engine, rates, rates._source, engine.pricer.market)]
     del option, engine, rates
     gc.collect()
     spread.setValue(0.006)

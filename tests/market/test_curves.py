@@ -149,6 +149,6 @@ def test_our_curves_are_known_behind_a_handle_on_any_day():
     position = priced(cdsql.CdsPosition(cdsql.Payer, IG), engine)
     for day in range(0, 100, 3):
         set_date(TODAY + day)
-        market = position._batch().market
+        market = position._freeze().market
         assert market.quotes.rates.currency
         assert market.quotes.credit.quotes

@@ -44,7 +44,7 @@ def test_totals_by_any_cut_are_a_data_frames(book):
 
 
 def test_cut_in_place_of_the_flag_is_refused(book):
-    with pytest.raises(cdsql.InputError, match="did you mean by='currency'"):
+    with pytest.raises(cdsql.InputError, match=r"did you mean totals\(by='currency'\)"):
         book.totals("currency")
 
 

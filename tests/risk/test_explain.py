@@ -9,7 +9,7 @@ import pytest
 
 import cdsql
 from cdsql.files import read_market, read_trades
-from cdsql.risk.explain import PARTS
+from cdsql.risk.pnl.explanation import PARTS
 from tests.markets import set_date
 
 MARKET, TRADES = (Path("examples/book", name).read_text() for name in ("market.toml", "trades.csv"))
@@ -116,7 +116,8 @@ def test_new_resized_and_removed_trades():
     parts = explained(first, second)
     assert parts["new_pnl"] == pytest.approx({"kept": second[0]["kept"] / 3, "new": second[0]["new"], "gone": 0})
     assert parts["ended_pnl"] == pytest.approx({"kept": 0, "new": 0, "gone": -first[0]["gone"]})
-    assert parts["cash"] == {"kept": 0, "new": 80_000, "gone": 0}
+    at_the_close = {"kept": -second[0]["kept"] / 3, "gone": day(trades=earlier)[0]["gone"]}
+    assert parts["cash"] == pytest.approx({"new": 80_000, **at_the_close})
 
 
 def test_premium_of_a_trade_that_is_booked_late_was_paid_before_the_period():

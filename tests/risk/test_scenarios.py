@@ -77,7 +77,9 @@ def test_scenario_that_breaks_a_trade_names_both():
 def test_var_and_shortfall_are_the_tail_of_the_historical_losses():
     rates, levels = flat_rates(), 0.005 * np.exp(np.cumsum(np.random.default_rng(8).normal(0, 0.03, 201)))
     position = priced(cdsql.CdsPosition(cdsql.Receiver, IG, 1e8), cdsql.StandardCdsEngine(rates, spread=0.005))
-    scenarios = cdsql.historical_scenarios([TODAY - 300 + i for i in range(201)], spreads={IG.name: levels})
+    scenarios = cdsql.historical_scenarios(
+        [TODAY - 300 + i for i in range(201)], spreads={IG.name: levels}, rolls={IG.name: []}
+    )
     results = cdsql.run_scenarios(cdsql.Book([position]), scenarios, by_trade=False)
     upfronts = IG.upfront(0.005 * levels[1:] / levels[:-1], rates) - IG.upfront(0.005, rates)
     worst = np.sort(1e8 * upfronts * rates.discount(TODAY + 3))[::-1]

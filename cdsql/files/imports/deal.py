@@ -9,9 +9,9 @@ import QuantLib as ql
 
 from cdsql.conventions.display import Columns
 from cdsql.conventions.schedule import contract_calendar
+from cdsql.conventions.text import squeeze
 from cdsql.errors import InputError
 from cdsql.files.tables import measures
-from cdsql.files.tables.spellings import squeeze
 
 T = TypeVar("T")
 TAGS = ("counterparty", "netting_set", "event")

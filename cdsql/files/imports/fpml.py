@@ -4,10 +4,10 @@ import datetime
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
+from cdsql.conventions.index_names import index_name
 from cdsql.errors import InputError
 from cdsql.files.imports.deal import Deal, check_day_count, in_points, needed, rolled, unvalued
 from cdsql.files.imports.xml import child, date_at, number_at, text_at
-from cdsql.files.index_names import index_name
 
 _UNVALUED = {
     "tranche": "a tranche",
@@ -30,7 +30,7 @@ _UNVALUED = {
 _HIGHEST_SPREAD = 0.2
 
 
-class Trade(NamedTuple):
+class FpmlTrade(NamedTuple):
     """A deal as the `buyer` sees it: of the option, or else of the protection."""
 
     deal: Deal
@@ -54,7 +54,7 @@ def _date(element: Element, name: str) -> datetime.date | None:
     return date_at(element, f"{name}//adjustedDate", f"{name}//unadjustedDate")
 
 
-def read_trade(trade: Element) -> Trade:
+def read_trade(trade: Element) -> FpmlTrade:
     product = next((each for each in trade if each.tag != "tradeHeader"), trade)
     if product.tag not in ("creditDefaultSwap", "creditDefaultSwapOption"):
         raise unvalued(f"the product {product.tag}")
@@ -63,11 +63,12 @@ def read_trade(trade: Element) -> Trade:
             raise unvalued(_UNVALUED[element.tag])
     swap = product if product.tag == "creditDefaultSwap" else child(product, "creditDefaultSwap")
     terms = child(swap, "generalTerms")
-    deal, protected = _swap(swap, terms), needed(_party(terms, "buyerPartyReference"), "buyer of protection")
+    deal = _swap(swap, terms)
+    protected = needed(_party(terms, "buyerPartyReference"), "buyer of protection")
     deal.trade_date = date_at(trade, "tradeHeader/tradeDate")
     if product is swap:
         deal.premium = _paid(swap, protected, deal.currency)
-        return Trade(deal, protected, _party(terms, "sellerPartyReference"), ids_of(trade))
+        return FpmlTrade(deal, protected, _party(terms, "sellerPartyReference"), ids_of(trade))
     buyer, seller = (
         needed(_party(product, f"{role}PartyReference"), f"{role} of the option") for role in ("buyer", "seller")
     )
@@ -79,7 +80,7 @@ def read_trade(trade: Element) -> Trade:
         if deal.underlying_type == "index":
             raise unvalued("an index option whose swap has a fee of its own")
         deal.upfront = fee / deal.notional
-    return Trade(deal, buyer, seller, ids_of(trade))
+    return FpmlTrade(deal, buyer, seller, ids_of(trade))
 
 
 def _swap(swap: Element, terms: Element) -> Deal:
@@ -95,7 +96,8 @@ def _swap(swap: Element, terms: Element) -> Deal:
         if number_at(terms, "referenceInformation/referencePrice") not in (None, 1):
             raise unvalued("a swap with a referencePrice other than par")
     else:
-        name, red = _index_name(index), text_at(index, "indexId")
+        name = _index_name(index)
+        red = text_at(index, "indexId")
     deal = Deal(
         underlying=needed(name or red, "reference entity or index"),
         underlying_type="name" if index is None else "index",
@@ -131,7 +133,8 @@ def _schedule(deal: Deal, payments: Element) -> str:
     tenor = (
         text_at(payments, "paymentFrequency/periodMultiplier") + text_at(payments, "paymentFrequency/period") or "3M"
     )
-    first, roll = date_at(payments, "firstPaymentDate"), text_at(payments, "rollConvention")
+    first = date_at(payments, "firstPaymentDate")
+    roll = text_at(payments, "rollConvention")
     on_20ths = roll == "20" or (not roll.isdigit() and (first is None or first.day in (20, 21, 22)))
     if tenor == "3M" and on_20ths and (first is None or first.month % 3 == 0):
         return ""
@@ -155,7 +158,8 @@ def _amount(payment: Element, currency: str) -> float:
 
 
 def _add_option(deal: Deal, option: Element) -> None:
-    named, knock = text_at(option, "optionType").casefold(), option.find("feature/knock/knockOut")
+    named = text_at(option, "optionType").casefold()
+    knock = option.find("feature/knock/knockOut")
     if named not in ("", "put", "call", "payer", "receiver"):
         raise unvalued(f"an option of the type {named[:40]}")
     if named in ("payer", "receiver") and named != deal.type:
@@ -168,11 +172,14 @@ def _add_option(deal: Deal, option: Element) -> None:
         raise unvalued("an option whose notionalAmount differs from its swap's")
     if any(number_at(option, name) not in (None, 1) for name in ("numberOfOptions", "optionEntitlement")):
         raise unvalued("a numberOfOptions or an optionEntitlement other than 1")
-    spread, price = number_at(option, "strike/spread"), number_at(option, "strike/price")
+    spread = number_at(option, "strike/spread")
+    price = number_at(option, "strike/price")
     if price is not None and price > _HIGHEST_SPREAD:
-        deal.strike, deal.strike_type = in_points(price), "price"
+        deal.strike = in_points(price)
+        deal.strike_type = "price"
     else:  # DTCC's recordkeeping messages write a spread as a price
         at_coupon = deal.coupon if option.find("strike/strikeReference") is not None else None
-        deal.strike, deal.strike_type = needed(spread or price or at_coupon, "strike"), "spread"
+        deal.strike = needed(spread or price or at_coupon, "strike")
+        deal.strike_type = "spread"
     if premiums := [each for each in option.iterfind("premium") if each.find(".//amount") is not None]:
         deal.premium = sum(_amount(each, deal.currency) for each in premiums)

@@ -73,7 +73,8 @@ def tokens_of(cell: str) -> list[Token]:
     """Split a cell into figures. A remark with no digit, such as "ATM", is none."""
     found = []
     for match in _TOKEN.finditer(cell):
-        written, centre = _SUFFIX.sub("", match[0].replace(" ", "")), (match.start() + match.end()) / 2
+        written = _SUFFIX.sub("", match[0].replace(" ", ""))
+        centre = (match.start() + match.end()) / 2
         if re.fullmatch(f"(?i){_NONE}", written):
             found.append(Token("blank", centre, (None,)))
         elif re.fullmatch(_NUMBER, written):
@@ -98,7 +99,7 @@ def _role(word: str) -> tuple[str, str]:
     return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, letters)), "other"), ""
 
 
-class _Heading:
+class _HeadingReader:
     """Reads a heading's words from left to right. The line above may give the sides, or the months, of its columns."""
 
     def __init__(self, above: str, by_row: bool) -> None:
@@ -106,7 +107,8 @@ class _Heading:
         self._sides = [_ANY_SIDE] if by_row else self._sides
         months = _MONTH.findall(above)
         self._months = months if len(months) > 1 else []
-        self._side, self._month = "", self._months.pop(0) if self._months else ""
+        self._side = ""
+        self._month = self._months.pop(0) if self._months else ""
         self._seen: set[tuple[str, str, str]] = set()
         self._has_new_strike = False
 
@@ -114,7 +116,8 @@ class _Heading:
         words: list[Word] = []
         matches = list(re.finditer(r"\[[^\]]*\]|[^\s>]+", _FILLER.sub(lambda m: " " * len(m[0]), cell)))
         for before, match, after in zip([None, *matches], matches, [*matches[1:], None]):
-            (role, end), centre = _role(match[0]), (match.start() + match.end()) / 2
+            (role, end) = _role(match[0])
+            centre = (match.start() + match.end()) / 2
             describes = after and after.start() - match.end() == 1 and _OF_A_SIDE.fullmatch(after[0])  # "Pay Delta"
             if _MONTH.fullmatch(match[0]):
                 self._month = match[0]
@@ -158,7 +161,7 @@ class _Heading:
         return Word("premium", centre, False, self._side, end, self._month)
 
 
-class Ladder:
+class LadderHeading:
     """The heading of a table of premiums. It is false if the line is no such heading."""
 
     def __init__(self, line: str, above: str = "") -> None:
@@ -166,8 +169,8 @@ class Ladder:
         self.unread: dict[str, None] = {}  # the headings over bids and asks that are of neither side
         line, by_row = line.replace(self._separator, "|"), bool(_BY_ROW.search(line))
         is_short = len(line) < 1000 and len(line.split()) < _MOST_WORDS
-        self._by_cell = list(map(_Heading(above, by_row).words, _cells(line, True))) if is_short else []
-        self._whole = list(map(_Heading(above, by_row).words, _cells(line, False))) if is_short else [[]]
+        self._by_cell = list(map(_HeadingReader(above, by_row).words, _cells(line, True))) if is_short else []
+        self._whole = list(map(_HeadingReader(above, by_row).words, _cells(line, False))) if is_short else [[]]
         self._is_prose = bool(re.search(r"(?i)\b(?:the|are|is|and|for|we|our|with|on|at|of|to)\b|[a-z], ", line))
 
     def __bool__(self) -> bool:
@@ -181,12 +184,15 @@ class Ladder:
         return [[x for x in entries if x.word.role == "premium"] if cost < math.inf else None for cost, entries in best]
 
     def _line(self, line: str, form: str) -> tuple[float, list[Entry]]:
-        cells, layout = _cells(line, True), self._by_cell
+        cells = _cells(line, True)
+        layout = self._by_cell
         if "\t" in line or "|" in line:
             cells += [""] * (len(layout) - len(cells)) * (line.count("|") + line.count("\t") >= len(layout) - 1)
         if len(cells) != len(layout):
-            cells, layout = _cells(line, False), self._whole
-        total, matched = 0.0, list[tuple[Word, Values]]()
+            cells = _cells(line, False)
+            layout = self._whole
+        total = 0.0
+        matched = list[tuple[Word, Values]]()
         for cell, words in zip(cells, layout):
             tokens = tokens_of(cell)
             cost, taken = _match(words, tokens, form) if len(tokens) < _MOST_WORDS else (math.inf, ())
@@ -249,7 +255,8 @@ def _match(words: Sequence[Word], tokens: Sequence[Token], form: str) -> Match:
             return _leftover_cost(words, tokens[j:]), ()
         options: list[Match] = [(math.inf, ())]
         for count, cost in _ways(words[i], tokens[j:], form, is_short):
-            taken, (rest, later) = tokens[j : j + count], best(i + 1, j + count)
+            taken = tokens[j : j + count]
+            (rest, later) = best(i + 1, j + count)
             distance = abs(sum(token.centre for token in taken) / count - words[i].centre) if count else 0.0
             values = tuple(value for token in taken[:: max(count - 1, 1)] for value in token.values)
             options.append((cost + rest + 0.01 * min(distance, 20), (values, *later)))

@@ -50,7 +50,8 @@ def read_trade(trade: Element) -> Deal:
         raise unvalued(f"the product {kind[:60]}")
     data = child(trade, f"{kind}Data")
     swap = _known_terms(data if kind == swap_kind else child(data, f"{swap_kind}Data"), "swap")
-    deal, fee = _swap(swap, kind.startswith("Index")), number_at(swap, "UpfrontFee")
+    deal = _swap(swap, kind.startswith("Index"))
+    fee = number_at(swap, "UpfrontFee")
     deal.id = trade.get("id", "")
     deal.counterparty, deal.netting_set = (text_at(trade, f"Envelope/{x}") for x in ("CounterParty", "NettingSetId"))
     if kind != swap_kind:
@@ -72,15 +73,20 @@ def _swap(swap: Element, on_index: bool) -> Deal:
     check_day_count(text_at(leg, "DayCounter"))
     curve = needed(text_at(swap, "CreditCurveId", "ReferenceInformation/ReferenceEntityId"), "CreditCurveId")
     red = curve[4:].partition("|")[0] if curve.startswith("RED:") else ""
-    rules, currency = leg.find("ScheduleData/Rules"), needed(text_at(leg, "Currency"), "Currency")
+    rules = leg.find("ScheduleData/Rules")
+    currency = needed(text_at(leg, "Currency"), "Currency")
     if len(child(leg, "ScheduleData")) != 1:
         raise unvalued("a schedule in several parts")
     if rules is None:
         dates = [needed(date_at(each, "."), "Date") for each in leg.iterfind("ScheduleData//Date")]
-        start, end, schedule = needed(min(dates, default=None), "schedule"), max(dates), " ".join(map(str, dates))
+        start = needed(min(dates, default=None), "schedule")
+        end = max(dates)
+        schedule = " ".join(map(str, dates))
     else:
         start, end = (needed(date_at(rules, name), name) for name in ("StartDate", "EndDate"))
-        rule, tenor, schedule = text_at(rules, "Rule") or "Forward", needed(text_at(rules, "Tenor"), "Tenor"), ""
+        rule = text_at(rules, "Rule") or "Forward"
+        tenor = needed(text_at(rules, "Tenor"), "Tenor")
+        schedule = ""
         if rule in ("Forward", "Backward"):
             stubs = date_at(rules, "FirstDate"), date_at(rules, "LastDate")
             on_20ths = tenor == "3M" and not any(stubs) and all(x.day == 20 and x.month % 3 == 0 for x in (start, end))
@@ -103,8 +109,10 @@ def _swap(swap: Element, on_index: bool) -> Deal:
 
 
 def _add_option(deal: Deal, data: Element, fee: float) -> None:
-    option, on_index = child(data, "OptionData"), deal.underlying_type == "index"
-    expiries, style = option.findall("ExerciseDates/ExerciseDate"), text_at(option, "Style") or "European"
+    option = child(data, "OptionData")
+    on_index = deal.underlying_type == "index"
+    expiries = option.findall("ExerciseDates/ExerciseDate")
+    style = text_at(option, "Style") or "European"
     if style != "European" or len(expiries) > 1:
         raise unvalued(f"an option that is {style[:40] if style != 'European' else 'Bermudan'}")
     for name in ("ExerciseFees", "ExerciseData", "PayoffType"):
@@ -117,7 +125,8 @@ def _add_option(deal: Deal, data: Element, fee: float) -> None:
     deal.expiry = needed(date_at(option, "ExerciseDates/ExerciseDate"), "ExerciseDate")
     deal.side = needed({"l": "buy", "s": "sell"}.get(text_at(option, "LongShort")[:1].casefold()), "LongShort")
     deal.trade_date = date_at(data, "FrontEndProtectionStartDate", "TradeDate") or deal.trade_date
-    strike, deal.strike_type = number_at(data, "Strike"), text_at(data, "StrikeType").casefold() or "spread"
+    strike = number_at(data, "Strike")
+    deal.strike_type = text_at(data, "StrikeType").casefold() or "spread"
     if deal.strike_type not in ("spread", "price"):
         raise unvalued(f"a StrikeType of {deal.strike_type[:40]}")
     if strike is None:

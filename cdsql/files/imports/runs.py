@@ -12,14 +12,15 @@ from statistics import median
 from cdsql.conventions.dates import date_of, third_wednesday
 from cdsql.conventions.display import Columns
 from cdsql.conventions.families import FAMILIES
+from cdsql.conventions.index_names import index_in, index_name
+from cdsql.conventions.text import listing
 from cdsql.errors import FileError, InputError, warn
-from cdsql.files.imports.ladder import SIDES, Entry, Ladder, tokens_of
+from cdsql.files.imports.ladder import SIDES, Entry, LadderHeading, tokens_of
 from cdsql.files.imports.mail import lines_of
-from cdsql.files.imports.units import BP_PER_UNIT, Written, could_be, rise_with_strike
-from cdsql.files.index_names import index_in, index_name
+from cdsql.files.imports.premium_units import BP_PER_UNIT, WrittenPremiums, could_be, rise_with_strike
 from cdsql.files.tables.dialect import Dialect
 from cdsql.files.tables.sources import ZIP, Loaded
-from cdsql.files.tables.spellings import listing, read_date, read_month
+from cdsql.files.tables.spellings import read_date, read_month
 from cdsql.files.tables.table import refuse_or_skip
 from cdsql.formulas.numerics.groups import group_by
 
@@ -54,7 +55,7 @@ COLUMNS = (
 
 
 @dataclass(frozen=True)
-class _Context:
+class _RunHeader:
     """What the lines so far have said of the quotes to come."""
 
     dealer: str
@@ -66,8 +67,8 @@ class _Context:
 
 
 @dataclass
-class _Row:
-    context: _Context
+class _RunLine:
+    context: _RunHeader
     strike: float
     premiums: dict[str, float | None] = field(default_factory=dict)
 
@@ -76,10 +77,10 @@ class _Row:
         return None if top is None else (self.premiums.get(f"{side}_bid", top) or 0.0, top)
 
 
-def _ladders(lines: Sequence[str]) -> Iterator[Ladder]:
+def _ladders(lines: Sequence[str]) -> Iterator[LadderHeading]:
     above = ""
     for line in lines:
-        yield Ladder(line, above)
+        yield LadderHeading(line, above)
         above = line if re.search(r"\w", line) else above
 
 
@@ -89,7 +90,8 @@ def is_run(lines: Sequence[str]) -> bool:
 
 def _expiry(line: str, dialect: Dialect) -> tuple[datetime.date | None, int]:
     """Return the date after the word "expiry", or else one that falls as listed expiries do, and where it ends."""
-    label, found = re.search(r"(?i)\bexp", line), []
+    label = re.search(r"(?i)\bexp", line)
+    found = []
     for match in _DATE.finditer(line):
         try:
             month = read_month(match[0], "expiry")
@@ -110,7 +112,7 @@ def _levels(match: re.Match[str] | None) -> tuple[float, ...]:
     return tuple(float(sum(map(Fraction, each.replace(",", ".").split()))) for each in written)
 
 
-def _updated(context: _Context, line: str, dialect: Dialect, is_new: bool) -> _Context:
+def _updated(context: _RunHeader, line: str, dialect: Dialect, is_new: bool) -> _RunHeader:
     """Take in a line that holds no quotes. `is_new` says that the context's index has had none yet."""
     if sender := _SENDER.match(line):
         return replace(context, dealer=sender[1].strip() or context.dealer)
@@ -141,20 +143,21 @@ def _looks_like_quotes(line: str) -> bool:
     if _ENVELOPE.match(line) or ((_REF.search(line) or _FORWARD.search(line)) and not is_marked_row):
         return False
     line = _PHONE.sub("", line).replace("|", " ")
-    kinds, words = (
-        [token.kind for token in tokens_of(line) if token.kind != "blank"],
-        len(re.findall("[A-Za-z]{3,}", line)),
-    )
+    kinds = [token.kind for token in tokens_of(line) if token.kind != "blank"]
+    words = len(re.findall("[A-Za-z]{3,}", line))
     if not words and re.match(r"\W*\d[^:]*$", line) and len(re.findall(r"\d+(?:\.\d+)?", line)) > 1:
         return True
     return len(kinds) >= max(2, words) and ("pair" in kinds or ("number" in kinds and len(kinds) > 2 * words))
 
 
-class _Run:
+class _RunReader:
     def __init__(self, path: str, lines: Sequence[str], dialect: Dialect) -> None:
-        self._path, self.rows, self.problems = path, dict[tuple[object, ...], _Row](), dict[int, str]()
-        context, ladder = _Context(PurePath(path).stem, dialect.underlying or ""), None
-        waiting: list[tuple[int, str, _Context]] = []
+        self._path = path
+        self.rows = dict[tuple[object, ...], _RunLine]()
+        self.problems = dict[int, str]()
+        context = _RunHeader(PurePath(path).stem, dialect.underlying or "")
+        ladder = None
+        waiting: list[tuple[int, str, _RunHeader]] = []
         self.unread: dict[str, None] = {}
         for number, (line, heading) in enumerate(zip(lines, _ladders(lines)), start=1):
             line = line[:2000]
@@ -167,12 +170,15 @@ class _Run:
                 continue
             if heading:
                 self._read(ladder, waiting, lines)
-                ladder, waiting = heading, []
+                ladder = heading
+                waiting = []
             is_new = not waiting and not any(row.context.underlying == context.underlying for row in self.rows.values())
             context = _updated(context, _DATE.sub("", line) if heading else line, dialect, is_new)
         self._read(ladder, waiting, lines)
 
-    def _read(self, ladder: Ladder | None, waiting: Sequence[tuple[int, str, _Context]], lines: Sequence[str]) -> None:
+    def _read(
+        self, ladder: LadderHeading | None, waiting: Sequence[tuple[int, str, _RunHeader]], lines: Sequence[str]
+    ) -> None:
         readings = ladder.read([line for _, line, _ in waiting]) if ladder else [None] * len(waiting)
         self.unread |= ladder.unread if ladder else {}
         for (number, _, context), entries in zip(waiting, readings):
@@ -192,18 +198,19 @@ class _Run:
                     f"{self._path}, line {number}, {' '.join(lines[number - 1].split())[:80]!r}: {error}"
                 )
 
-    def _add(self, context: _Context, entries: Iterable[Entry]) -> None:
+    def _add(self, context: _RunHeader, entries: Iterable[Entry]) -> None:
         if not context.underlying:
             raise InputError("no index and series are named above it: pass --underlying.")
-        changed: dict[tuple[object, ...], _Row] = {}
+        changed: dict[tuple[object, ...], _RunLine] = {}
         for word, strike, values in entries:
-            own, named = context, _expiry(f"expiry {word.month}", Dialect())[0]
+            own = context
+            named = _expiry(f"expiry {word.month}", Dialect())[0]
             if named and (not own.expiry or own.expiry.replace(day=1) != named.replace(day=1)):
                 own = replace(own, expiry=named, forward=())
             if not own.expiry:
                 raise InputError("no expiry is given above it.")
             key = own.dealer, own.underlying, own.expiry, strike
-            known = self.rows.get(key, _Row(own, strike))
+            known = self.rows.get(key, _RunLine(own, strike))
             row = changed.setdefault(key, replace(known, premiums=dict(known.premiums)))
             ends = ("_bid", "_ask") if len(values) == 2 else (f"_{word.end}".replace("_mid", "").rstrip("_"),)
             for end, value in zip(ends, values):
@@ -223,7 +230,7 @@ def import_runs(files: Iterable[Loaded], dialect: Dialect, skip: Callable[[str],
     for path, content in files:
         if not isinstance(content, bytes) or content.startswith(ZIP):
             raise FileError(f"{path} is a workbook, and a run is text: cdsql vols reads a table of quotes as it is.")
-        run = _Run(path, lines_of(path, content, dialect.encoding), dialect)
+        run = _RunReader(path, lines_of(path, content, dialect.encoding), dialect)
         problems = [run.problems[number] for number in sorted(run.problems)]
         if not run.rows:
             raise FileError(*problems or [f"{path} holds no dealer's run: no quotes stand under a strike and a side."])
@@ -241,14 +248,17 @@ def import_runs(files: Iterable[Loaded], dialect: Dialect, skip: Callable[[str],
     return {name: cells for name, cells in columns.items() if any(cell is not None for cell in cells)}
 
 
-def _bands(rows: Iterable[_Row], side: str) -> dict[float, tuple[float, float]]:
+def _bands(rows: Iterable[_RunLine], side: str) -> dict[float, tuple[float, float]]:
     return {row.strike: band for row in rows if (band := row.band(side))}
 
 
-def _in_bp(where: str, rows: Sequence[_Row], dialect: Dialect) -> Iterator[dict[str, object]]:
-    by_expiry, first = group_by(rows, lambda row: row.context.expiry), rows[0].context
-    strips = [Written(_bands(each, "payer"), _bands(each, "receiver")) for each in by_expiry.values()]
-    priced, middle, named = rise_with_strike(strips), median(row.strike for row in rows), index_name(first.underlying)
+def _in_bp(where: str, rows: Sequence[_RunLine], dialect: Dialect) -> Iterator[dict[str, object]]:
+    by_expiry = group_by(rows, lambda row: row.context.expiry)
+    first = rows[0].context
+    strips = [WrittenPremiums(_bands(each, "payer"), _bands(each, "receiver")) for each in by_expiry.values()]
+    priced = rise_with_strike(strips)
+    middle = median(row.strike for row in rows)
+    named = index_name(first.underlying)
     usually = bool(named and FAMILIES[named.family].price_quoted) and 50 < middle < 130
     if named and priced not in (None, usually):
         kind = "prices" if usually else "spreads"
@@ -269,11 +279,9 @@ def _in_bp(where: str, rows: Sequence[_Row], dialect: Dialect) -> Iterator[dict[
         (level("forward", each[0].context.forward), level("reference", each[0].context.ref))
         for each in by_expiry.values()
     ]
-    strips = [Written(*strip[:2], *each) for strip, each in zip(strips, levels)]
-    stated, possible = (
-        dialect.premium_unit or first.unit,
-        [unit for unit in ("bp", "points") if could_be(unit, strips, priced)],
-    )
+    strips = [WrittenPremiums(*strip[:2], *each) for strip, each in zip(strips, levels)]
+    stated = dialect.premium_unit or first.unit
+    possible = [unit for unit in ("bp", "points") if could_be(unit, strips, priced)]
     if stated and possible and BP_PER_UNIT[stated] not in map(BP_PER_UNIT.get, possible) and not dialect.premium_unit:
         raise FileError(
             f"{where}: the premiums are said to be in {stated}, but their sizes show {possible[0]}: "

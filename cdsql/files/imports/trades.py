@@ -6,16 +6,16 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from cdsql.conventions.display import Columns
+from cdsql.conventions.text import listing, squeeze
 from cdsql.errors import FileError, InputError, warn
 from cdsql.files.imports import fpml, ore
 from cdsql.files.imports.deal import TAGS, Deal, columns_of
 from cdsql.files.imports.xml import Piece, is_xml, pieces, text_at
+from cdsql.files.tables.collector import collector_paused
 from cdsql.files.tables.dialect import Dialect
 from cdsql.files.tables.header import TAG
 from cdsql.files.tables.sources import Loaded, Source, load
-from cdsql.files.tables.spellings import listing, squeeze
 from cdsql.files.tables.table import refuse_or_skip
-from cdsql.formulas.numerics.memo import collector_paused
 
 _FPML = frozenset(("trade", "originalTrade", "oldTrade", "newTrade", "party", "Activity"))
 _ENDINGS = ("terminat", "novat", "retract", "cancel", "withdraw", "expir", "increase", "reject", "exit")
@@ -78,8 +78,10 @@ class _Import:
 
     def read(self, path: str, content: bytes) -> None:
         parties: dict[tuple[int, str], list[str]] = {}  # by the element that they are in, and their id
-        trades: list[tuple[fpml.Trade, Ancestors]] = []
-        deals, problems, activity = [], [], ""
+        trades: list[tuple[fpml.FpmlTrade, Ancestors]] = []
+        deals = []
+        problems = []
+        activity = ""
         for piece in pieces(
             path, content, lambda root: ("Trade",) if root in ("Portfolio", "Trade") else _FPML, self._dialect.encoding
         ):
@@ -118,8 +120,10 @@ class _Import:
         self.deals += deals
         self.problems += problems
 
-    def _viewed(self, trade: fpml.Trade, names: dict[str, list[str]]) -> Deal:
-        deal, wanted, ours = trade.deal, self._dialect.party, [trade.buyer]
+    def _viewed(self, trade: fpml.FpmlTrade, names: dict[str, list[str]]) -> Deal:
+        deal = trade.deal
+        wanted = self._dialect.party
+        ours = [trade.buyer]
         if wanted is None:
             self._assumed[names[trade.buyer][0]] = None
         elif len(ours := [party for party in names if squeeze(wanted) in map(squeeze, names[party])]) != 1:
@@ -152,7 +156,7 @@ class _Import:
                 deal.id += f" ({seen[deal.id]})" * (seen[deal.id] > 1)
 
 
-def _live_trade(piece: Piece, activity: str) -> fpml.Trade:
+def _live_trade(piece: Piece, activity: str) -> fpml.FpmlTrade:
     events = [*(name for name, _ in piece.ancestors), activity]
     if ended := [name for name in events if any(word in name.casefold() for word in _ENDINGS)]:
         raise InputError(

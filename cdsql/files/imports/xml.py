@@ -46,13 +46,13 @@ def pieces(
         raise FileError(
             f"{path} declares the encoding {encoding}, which is not known: name another --encoding."
         ) from None
-    reader, parser = _Reader(path, wanted), expat.ParserCreate("utf-8")
-    parser.buffer_text, parser.StartDoctypeDeclHandler = True, reader.refuse_doctype
-    parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = (
-        reader.start,
-        reader.end,
-        reader.data,
-    )
+    reader = _Reader(path, wanted)
+    parser = expat.ParserCreate("utf-8")
+    parser.buffer_text = True
+    parser.StartDoctypeDeclHandler = reader.refuse_doctype
+    parser.StartElementHandler = reader.start
+    parser.EndElementHandler = reader.end
+    parser.CharacterDataHandler = reader.data
     try:
         for start in range(0, len(document) + 1, _CHUNK):
             parser.Parse(document[start : start + _CHUNK], start + _CHUNK > len(document))
@@ -66,7 +66,8 @@ def pieces(
 
 class _Reader:
     def __init__(self, path: str, wanted: Callable[[str], Collection[str]]) -> None:
-        self._path, self._wanted_under = path, wanted
+        self._path = path
+        self._wanted_under = wanted
         self._wanted: Collection[str] = ()
         self._ancestors: list[tuple[str, int]] = []
         self._open: list[Element] = []
@@ -89,7 +90,8 @@ class _Reader:
         if not self._ancestors:
             self._wanted = self._wanted_under(name)
         if name in self._wanted:
-            self._open, self._first = [Element(name, attributes)], self._count
+            self._open = [Element(name, attributes)]
+            self._first = self._count
         else:
             self._ancestors.append((name, self._count))
 

@@ -17,7 +17,7 @@ DEFAULT_KEYS = ("date", "recovery", "weight", "auction_date", "estimate", "name"
 
 
 @dataclass
-class Context:
+class MarketContext:
     models: Models
     dialect: Dialect
     rates: dict[str, YieldCurve] = field(default_factory=dict)

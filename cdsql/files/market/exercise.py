@@ -10,11 +10,9 @@ from cdsql.formulas.slices.index import price_of_upfront
 from cdsql.instruments.cds_option import BaseCdsOption
 from cdsql.instruments.exercise import ExerciseStatement
 from cdsql.instruments.index_option import BaseIndexOption
-from cdsql.instruments.instrument import trade_of
-from cdsql.market.cds import StandardCds, cds_of, reference_of
-from cdsql.risk.book import Book
-from cdsql.valuation.cds_contract import CdsContract
-from cdsql.valuation.engine import pricer_of
+from cdsql.market.cds import StandardCds, cds_of, underlying_terms
+from cdsql.risk.books.book import Book
+from cdsql.valuation.contracts.position import CdsContract
 
 AnyOption: TypeAlias = BaseIndexOption | BaseCdsOption
 
@@ -25,10 +23,11 @@ def live_options(book: Book) -> dict[str, AnyOption]:
 
 class Exerciser:
     def __init__(self, market: MarketFile) -> None:
-        self._market, self._spot = market, cache(_spot)
+        self._market = market
+        self._spot = cache(_spot)
 
     def __call__(self, option: AnyOption) -> ExerciseStatement:
-        reference = trade_of(option).contract.reference
+        reference = option.trade.contract.reference
         if isinstance(option, BaseIndexOption):
             return self._on_index(option, self._market.index(reference.name or ""))
         name = self._market.single_name(reference.name or "")
@@ -48,4 +47,4 @@ class Exerciser:
 
 
 def _spot(underlying: IndexMarket | NameMarket, cds: StandardCds) -> CdsSlice:
-    return pricer_of(underlying.cds_engine()).batch(CdsContract(reference_of("cds", cds)), Terms(1.0, 0.0)).slice()
+    return underlying.cds_engine().pricer.freeze(CdsContract(underlying_terms("cds", cds)), Terms(1.0, 0.0)).slice()

@@ -5,22 +5,23 @@ from typing import Any
 
 from cdsql.conventions import families
 from cdsql.conventions.dates import date_of, tenor_of
+from cdsql.conventions.domains import at_most_one, exactly_one
+from cdsql.conventions.index_names import IndexName, index_name
 from cdsql.conventions.schedule import Roll, standard_maturity
-from cdsql.conventions.units import at_most_one, exactly_one
+from cdsql.conventions.text import squeeze
+from cdsql.conventions.underlying import LEAST_TIGHT_PRICE
 from cdsql.errors import InputError
-from cdsql.files.index_names import IndexName, index_name
-from cdsql.files.market.context import DEFAULT_KEYS, Context, read_default
-from cdsql.files.market.names import Row
+from cdsql.files.market.context import DEFAULT_KEYS, MarketContext, read_default
+from cdsql.files.market.names import NameRow
 from cdsql.files.market.section import Section
 from cdsql.files.market.surface import read_vol
 from cdsql.files.market.underlyings import FORWARD_KEYS, IndexMarket, NameMarket
 from cdsql.files.tables import measures
 from cdsql.files.tables.dates import one_date
-from cdsql.files.tables.spellings import squeeze
 from cdsql.market.basket import Constituent, IndexBasket
 from cdsql.market.cds import CreditIndex
 from cdsql.market.credit_curve import credit_curve
-from cdsql.market.live import today
+from cdsql.market.live.source import today
 
 _TERMS = ("maturity", "coupon", "recovery", "names", "currency")
 _LEVELS = {"spread": measures.QUOTED_SPREAD, "price": measures.PRICE}
@@ -28,12 +29,11 @@ INDEX_KEYS = (
     *("family", "series", "years", *_TERMS, "quoted", *_LEVELS, *FORWARD_KEYS, "curve", "vol", "surface", "defaults"),
     *("discount_price_strike", "includes_pending", "aliases", "constituents"),
 )
-_LEAST_TIGHT_PRICE = 75.0  # for a coupon of 100 bp, a spread of over 700 bp at five years
 
 
 def doubtful_price(index: CreditIndex, quoted: str, price: float) -> str:
     """Object to a price that is more likely to be a spread."""
-    if quoted == "spread" and index.coupon <= 0.01 and price < _LEAST_TIGHT_PRICE:
+    if quoted == "spread" and index.coupon <= 0.01 and price < LEAST_TIGHT_PRICE:
         return f"{index.name} is quoted in spread, and a price of {price:g} is far too low for it: is it a spread?"
     return ""
 
@@ -47,17 +47,13 @@ def index_terms(name: str, section: Section) -> tuple[CreditIndex, IndexName | N
         "names": section.count("names"),
         "currency": section.content.get("currency"),
     }
-    terms, quoted = (
-        {key: value for key, value in terms.items() if value is not None},
-        "price" if "price" in section else "spread",
-    )
+    terms = {key: value for key, value in terms.items() if value is not None}
+    quoted = "price" if "price" in section else "spread"
     if "family" in section:
         section.require("series")
-        family, series, years = (
-            families.family_of(section.content["family"]),
-            section.count("series"),
-            section.count("years", 5),
-        )
+        family = families.family_of(section.content["family"])
+        series = section.count("series")
+        years = section.count("years", 5)
         usual = CreditIndex.standard(family, series, years=years, names=terms.get("names"), coupon=terms.get("coupon"))
         terms = {key: getattr(usual, key) for key in _TERMS} | terms
         standard: IndexName | None = IndexName(family, series, None, years)
@@ -75,10 +71,12 @@ def index_terms(name: str, section: Section) -> tuple[CreditIndex, IndexName | N
 
 
 def read_index(
-    name: str, section: Section, context: Context, rows: list[Row], names: Mapping[str, NameMarket]
+    name: str, section: Section, context: MarketContext, rows: list[NameRow], names: Mapping[str, NameMarket]
 ) -> IndexMarket:
     index, standard, quoted = index_terms(name, section)
-    place, rates, models = f"index.{name}", context.curve(index.currency), context.models
+    place = f"index.{name}"
+    rates = context.curve(index.currency)
+    models = context.models
     given = {kind: section.number(kind, measure) for kind, measure in _LEVELS.items()}
     kind, value = (at_most_one(**given) or ("", 0.0)) if rows else exactly_one(**given)
     if kind == "price" and "family" in section and (doubt := doubtful_price(index, quoted, value)):
@@ -123,17 +121,20 @@ def read_index(
     return market
 
 
-def _forwards(section: Section, context: Context, place: str, kind: str) -> dict[str, Any]:
+def _forwards(section: Section, context: MarketContext, place: str, kind: str) -> dict[str, Any]:
     """Read a dealer's forwards. Their reference is `forward_ref`, or `ref` among the dates."""
     given = at_most_one(**{key: section.content.get(key) for key in FORWARD_KEYS[:2]})
     if given is None:
         if "forward_ref" in section:
             raise InputError("forward_ref needs forward_spread or forward_price.")
         return {}
-    key, measure = given[0], _LEVELS[given[0].removeprefix("forward_")]
-    reference, forwards = section.number("forward_ref", _LEVELS[kind]), dict[str, Any]()
+    key = given[0]
+    measure = _LEVELS[given[0].removeprefix("forward_")]
+    reference = section.number("forward_ref", _LEVELS[kind])
+    forwards = dict[str, Any]()
     if isinstance(given[1], dict):
-        table, dated = section.table(key), {}
+        table = section.table(key)
+        dated = {}
         for item in table:
             if squeeze(item) == "ref":
                 reference = at_most_one(forward_ref=reference, ref=table.number(item, _LEVELS[kind]))[1]  # type: ignore[index]
@@ -149,9 +150,9 @@ def _forwards(section: Section, context: Context, place: str, kind: str) -> dict
 
 def _basket(
     index: CreditIndex,
-    rows: list[Row],
+    rows: list[NameRow],
     names: Mapping[str, NameMarket],
-    context: Context,
+    context: MarketContext,
     level: Mapping[str, object],
     curve: Mapping[str, object],
 ) -> IndexBasket:

@@ -4,17 +4,17 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from cdsql.conventions.default import Default, on_its_own, single_event
+from cdsql.conventions.domains import exactly_one
 from cdsql.conventions.schedule import currency_of
-from cdsql.conventions.units import exactly_one
 from cdsql.errors import FileError, InputError
 from cdsql.files.market.constituents import Member, read_members
-from cdsql.files.market.context import DEFAULT_KEYS, Context, read_default
+from cdsql.files.market.context import DEFAULT_KEYS, MarketContext, read_default
 from cdsql.files.market.section import Section
 from cdsql.files.market.surface import read_vol
 from cdsql.files.market.underlyings import NameMarket
 from cdsql.files.tables import measures
 from cdsql.market.credit_curve import credit_curve
-from cdsql.market.live import today
+from cdsql.market.live.source import today
 
 _CURVES = {"spreads": measures.SPREAD, "upfronts": measures.UPFRONT, "par_spreads": measures.SPREAD}
 _TERMS = ("currency", "coupon", "recovery", "quote_recovery", "roll")
@@ -22,7 +22,7 @@ NAME_KEYS = (*_CURVES, *_TERMS, "recovery_width", "vol", "surface", "default", "
 _TABLE_KEYS = ("file", "quotes", "decimals", "sheet", *_TERMS)
 
 
-class Row(NamedTuple):
+class NameRow(NamedTuple):
     """A name in a table, with the terms that the market file gives that table."""
 
     member: Member
@@ -32,33 +32,36 @@ class Row(NamedTuple):
     currency: str
 
 
-def read_rows(parent: Section, context: Context, currency: str) -> list[Row]:
+def read_rows(parent: Section, context: MarketContext, currency: str) -> list[NameRow]:
     """Read the table that `constituents` points to: by its file's name alone, or with its terms."""
     if isinstance(parent.content["constituents"], str):
         parent.content["constituents"] = {"file": parent.content["constituents"]}
     terms = parent.table("constituents", _TABLE_KEYS)
     terms.require("file")
-    kind, path = terms.word("quotes", _CURVES, "par_spreads"), terms.path("file")
+    kind = terms.word("quotes", _CURVES, "par_spreads")
+    path = terms.path("file")
     context.files.append(str(path))
     members = read_members(path, terms.dialect(context.dialect), _CURVES[kind], bool(terms.flag("decimals")))
     return [
-        Row(member, str(path), kind, terms, member.currency or terms.content.get("currency", currency))
+        NameRow(member, str(path), kind, terms, member.currency or terms.content.get("currency", currency))
         for member in members
     ]
 
 
 def read_name(
-    name: str, section: Section, context: Context, row: Row | None = None, default: Default | None = None
+    name: str, section: Section, context: MarketContext, row: NameRow | None = None, default: Default | None = None
 ) -> NameMarket:
     """What [name.X] does not say is taken from the name's row, and then from the terms of its table."""
-    layers, place = [section, *([row.terms] if row else [])], f"name.{name}"
+    layers = [section, *([row.terms] if row else [])]
+    place = f"name.{name}"
 
     def number(key: str, measure: measures.Measure, usual: float | None = None) -> float | None:
         own, *shared = (layer.number(key, measure) for layer in layers)
         return next((x for x in (own, getattr(row and row.member, key, None), *shared, usual) if x is not None), None)
 
     currency = currency_of(section.content.get("currency", row.currency if row else "USD"))
-    coupon, assumed = number("coupon", measures.COUPON), number("quote_recovery", measures.RECOVERY, 0.40) or 0.0
+    coupon = number("coupon", measures.COUPON)
+    assumed = number("quote_recovery", measures.RECOVERY, 0.40) or 0.0
     recovery = context.live(place, "recovery", number("recovery", measures.RECOVERY, assumed) or 0.0)
     own = {kind: section.mapping(kind, measure) for kind, measure in _CURVES.items()}
     kind, quotes = (row.kind, row.member.quotes) if row and not any(own.values()) else exactly_one(**own)
@@ -88,18 +91,20 @@ def read_name(
 
 
 def read_names(
-    sections: Mapping[str, Section], rows: Iterable[Row], defaults: Iterable[Default], context: Context
+    sections: Mapping[str, Section], rows: Iterable[NameRow], defaults: Iterable[Default], context: MarketContext
 ) -> dict[str, NameMarket]:
     """Build every name, and report together all those that cannot be stripped."""
-    by_name: dict[str, Row] = {}
-    problems, names = [], {}
+    by_name: dict[str, NameRow] = {}
+    problems = []
+    names = {}
     for row in rows:
         first = by_name.setdefault(row.member.name, row)
         if (first.member.quotes, first.member.recovery) != (row.member.quotes, row.member.recovery):
             problems.append(f"{row.path}, row {row.member.row}: {row.member.name} has other quotes in {first.path}.")
     whole = {default.name: on_its_own(default) for default in defaults}
     for name in sections.keys() | by_name.keys():
-        place, section = by_name.get(name), sections.get(name) or Section("", "", {})
+        place = by_name.get(name)
+        section = sections.get(name) or Section("", "", {})
         try:
             names[name] = read_name(name, section, context, place, whole.get(name))
         except FileError as error:

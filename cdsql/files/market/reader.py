@@ -9,10 +9,11 @@ from typing import TypeVar
 import QuantLib as ql
 
 from cdsql.conventions.dates import date_of, day_of
+from cdsql.conventions.domains import exactly_one, one_of
 from cdsql.conventions.schedule import currency_of
-from cdsql.conventions.units import exactly_one, one_of
+from cdsql.conventions.text import squeeze
 from cdsql.errors import FileError, InputError
-from cdsql.files.market.context import Context
+from cdsql.files.market.context import MarketContext
 from cdsql.files.market.indices import INDEX_KEYS, index_terms, read_index
 from cdsql.files.market.names import NAME_KEYS, read_names, read_rows
 from cdsql.files.market.section import Section
@@ -20,11 +21,10 @@ from cdsql.files.market.surface_file import with_surface_file
 from cdsql.files.market.underlyings import INDEX_ENGINES, NAME_ENGINES, RPV01S, MarketFile, Models
 from cdsql.files.tables import measures, text
 from cdsql.files.tables.dialect import Dialect
-from cdsql.files.tables.spellings import squeeze
 from cdsql.formulas.numerics.groups import group_by
-from cdsql.market.live import today
+from cdsql.market.live.source import today
 from cdsql.market.rates import YieldCurve, flat_curve, ois_curve
-from cdsql.risk.totals import FX_RATE
+from cdsql.risk.books.totals import FX_RATE
 
 FORMAT_VERSION = 1
 MAX_MARKET_BYTES = 16 << 20
@@ -82,7 +82,7 @@ def read_market(
         )
     mapped = top.table("headings")
     headings = {heading: "".join(mapped.texts(heading)) for heading in mapped}
-    context = Context(models, Dialect(encoding=encoding, headings=headings))
+    context = MarketContext(models, Dialect(encoding=encoding, headings=headings))
     rates = _each(top.table("rates"), ("ois", "flat"), lambda currency, section: _rates(currency, section, context))
     context.rates = {currency.upper(): curve for currency, curve in rates.items()}
     _refuse_twins(top, "currencies", rates)
@@ -110,7 +110,7 @@ def _document(source: text.Readable, encoding: str | None) -> Section:
     return top
 
 
-def _with_underlyings(market: MarketFile, top: Section, context: Context) -> MarketFile:
+def _with_underlyings(market: MarketFile, top: Section, context: MarketContext) -> MarketFile:
     """Read names, then the indices that are made of them, then the surfaces that are stripped on those."""
     problems: list[str] = []
 
@@ -146,7 +146,8 @@ def _with_underlyings(market: MarketFile, top: Section, context: Context) -> Mar
 
 
 def _each(parent: Section, keys: Iterable[str], read: Callable[[str, Section], T]) -> dict[str, T]:
-    found, problems = {}, list[str]()
+    found = {}
+    problems = list[str]()
     for name in parent:
         try:
             section = parent.table(name, keys)
@@ -164,9 +165,10 @@ def _refuse_twins(top: Section, group: str, keys: Iterable[str]) -> None:
         raise top.error(f"the {group} {' and '.join(twins)} cannot be told apart: rename one.")
 
 
-def _rates(currency: str, section: Section, context: Context) -> YieldCurve:
+def _rates(currency: str, section: Section, context: MarketContext) -> YieldCurve:
     currency = currency_of(currency)
-    quotes, flat = section.mapping("ois", measures.RATE), section.number("flat", measures.RATE)
+    quotes = section.mapping("ois", measures.RATE)
+    flat = section.number("flat", measures.RATE)
     exactly_one(ois=quotes, flat=flat)
     if max(map(abs, [flat] if quotes is None else [0.0, *quotes.values()])) < measures.LOWEST_CURVE:
         section.mapping("ois", measures.DOUBTFUL_RATE)
@@ -186,7 +188,8 @@ def _fx(top: Section) -> tuple[str | None, dict[str, float]]:
         currency = currency_of(section.content["currency"])
         rates = {currency: 1.0}
         for key in (key for key in section if key != "currency"):
-            code, rate = squeeze(key).upper(), section.number(key, measures.Measure(FX_RATE, "", {}))
+            code = squeeze(key).upper()
+            rate = section.number(key, measures.Measure(FX_RATE, "", {}))
             if len(code) == 6 and currency in (code[:3], code[3:]):
                 code, rate = (code[:3], rate) if code[3:] == currency else (code[3:], 1 / rate)
             if currency_of(code) in rates:

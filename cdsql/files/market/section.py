@@ -8,13 +8,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from cdsql.conventions.units import flag
+from cdsql.conventions.domains import flag
+from cdsql.conventions.text import squeeze
 from cdsql.errors import FileError, InputError
 from cdsql.files.tables.dates import one_date
 from cdsql.files.tables.dialect import Dialect
 from cdsql.files.tables.measures import Measure
 from cdsql.files.tables.numbers import one_number
-from cdsql.files.tables.spellings import nearest, squeeze
+from cdsql.files.tables.spellings import nearest
 
 T = TypeVar("T")
 
@@ -23,7 +24,8 @@ class Section:
     """Keys match in any case. An unknown key is an error, since it is usually a misspelling of one that matters."""
 
     def __init__(self, file: str, place: str, content: object, keys: Iterable[str] | None = None) -> None:
-        self._file, self.place = file, place
+        self._file = file
+        self.place = place
         if not isinstance(content, dict):
             raise self.error(f"{content!r:.80} should be a table.")
         known = None if keys is None else {squeeze(key): key for key in keys}
@@ -41,14 +43,16 @@ class Section:
             raise FileError(*problems)
 
     def _unknown(self, key: str, value: object, known: list[str]) -> str:
-        near, (group, _, name) = nearest(key, known, 0.6), self.place.partition(".")
+        near = nearest(key, known, 0.6)
+        (group, _, name) = self.place.partition(".")
         if isinstance(value, dict) and name and "." not in name and not nearest(key, known, 0.8):
             while (
                 isinstance(value, dict)
                 and len(value) == 1
                 and squeeze(inner := next(iter(value))) not in map(squeeze, known)
             ):
-                key, value = f"{key}.{inner}", value[inner]
+                key = f"{key}.{inner}"
+                value = value[inner]
             return f'unknown key. A name with dots in it needs quotation marks: [{group}."{name}.{key[:100]}"].'
         return (
             f"unknown key. The nearest known key is {near}."

@@ -5,8 +5,8 @@ import json
 from collections.abc import Mapping
 
 from cdsql.conventions.dates import date_of
-from cdsql.conventions.units import at_most_one, exactly_one
-from cdsql.files.market.context import Context
+from cdsql.conventions.domains import at_most_one, exactly_one
+from cdsql.files.market.context import MarketContext
 from cdsql.files.market.section import Section
 from cdsql.files.tables import measures
 from cdsql.formulas.models.named import MODELS
@@ -17,7 +17,7 @@ SURFACE_KEYS = ("model", "strike_type", "sticky", "smiles", "file", "sheet", "sm
 ByExpiry = Mapping[datetime.date, float]
 
 
-def read_vol(section: Section, strike_type: str, context: Context, place: str) -> Volatility | None:
+def read_vol(section: Section, strike_type: str, context: MarketContext, place: str) -> Volatility | None:
     """Return an underlying's flat vol or surface, or None if it has neither or the surface is in a file."""
     given = at_most_one(vol=section.content.get("vol"), surface=section.content.get("surface"))
     if given is None or given[0] == "vol":
@@ -32,10 +32,12 @@ def read_vol(section: Section, strike_type: str, context: Context, place: str) -
         raise surface.error("this goes with the file of an index's quotes.", stray[0])
     strike_type = surface.word("strike_type", measures.STRIKES, strike_type)
     sticky = surface.word("sticky", ("strike", "moneyness"), "strike")
-    quotes, forwards = {}, {}
+    quotes = {}
+    forwards = {}
     for smile in surface.tables("smiles", ("expiry", "strikes", "vols", "forward")):
         smile.require("expiry", "strikes", "vols", *["forward"] * (sticky == "moneyness"))
-        expiry, strikes = smile.date("expiry"), smile.numbers("strikes", measures.STRIKES[strike_type])
+        expiry = smile.date("expiry")
+        strikes = smile.numbers("strikes", measures.STRIKES[strike_type])
         vols = smile.numbers("vols", measures.VOL)
         if not len(set(strikes)) == len(strikes) == len(vols):
             raise smile.error(
@@ -56,7 +58,7 @@ def live_surface(
     strike_type: str,
     sticky: str,
     forwards: ByExpiry,
-    context: Context,
+    context: MarketContext,
     place: str,
 ) -> CreditVolSurface:
     shown = measures.STRIKES[strike_type].shown

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from cdsql.errors import InputError, warn
-from cdsql.files.market.context import Context
+from cdsql.files.market.context import MarketContext
 from cdsql.files.market.section import Section
 from cdsql.files.market.surface import SURFACE_KEYS, live_surface
 from cdsql.files.market.underlyings import INDEX_ENGINES, IndexMarket, MarketFile
@@ -11,22 +11,27 @@ from cdsql.files.quotes.reader import read_sheets
 from cdsql.formulas.models.named import MODELS
 
 
-def with_surface_file(index: IndexMarket, parent: Section, market: MarketFile, context: Context) -> IndexMarket:
+def with_surface_file(index: IndexMarket, parent: Section, market: MarketFile, context: MarketContext) -> IndexMarket:
     """Take vols as they are, or strip premiums under the surface's model. An index without forwards gets those too."""
     section = parent.table("surface", SURFACE_KEYS)
     if "file" not in section:
         return index
-    path, model = section.path("file"), section.word("model", MODELS)
+    path = section.path("file")
+    model = section.word("model", MODELS)
     context.files.append(str(path))
     dialect = replace(section.dialect(context.dialect), underlying=index.name)
     sheets = read_sheets(path, market, dialect, None, only=index.name)
     if len(sheets) != 1:
         raise InputError(f"{path} has {len(sheets)} sets of quotes for {index.name}, and a surface needs one.")
-    sheet, quoting = sheets[0], replace(index, model=INDEX_ENGINES[model])
-    sticky, vols, forwards = section.word("sticky", ("strike", "moneyness"), "strike"), sheet.vols, sheet.forwards
+    sheet = sheets[0]
+    quoting = replace(index, model=INDEX_ENGINES[model])
+    sticky = section.word("sticky", ("strike", "moneyness"), "strike")
+    vols = sheet.vols
+    forwards = sheet.forwards
     if sheet.premiums or section.flag("smooth") or sticky == "moneyness":
         strip = sheet.strip(quoting, smooth=bool(section.flag("smooth")))
-        vols, anchors = {date.to_date(): row for date, row in strip.surface.quotes().items()}, strip.forwards
+        vols = {date.to_date(): row for date, row in strip.surface.quotes().items()}
+        anchors = strip.forwards
         forwards = anchors if set(strip.forward_sources.values()) != {"model"} else {}
         if strip.misses:
             warn(f"The surface from {path} misses {len(strip.misses)} bids or asks: cdsql vols lists them.")

@@ -11,9 +11,11 @@ import QuantLib as ql
 
 from cdsql.conventions.dates import Date
 from cdsql.conventions.default import Default
-from cdsql.conventions.reference import Level, QuoteKind
+from cdsql.conventions.domains import RECOVERY
+from cdsql.conventions.index_names import IndexName, index_name
 from cdsql.conventions.rpv01 import FlatRpv01, IsdaRpv01, PadeRpv01, Rpv01
-from cdsql.conventions.units import RECOVERY
+from cdsql.conventions.text import listing, squeeze
+from cdsql.conventions.underlying import QuoteKind
 from cdsql.engines.index import IndexOptionEngine
 from cdsql.engines.lognormal_index import (
     LognormalPriceIndexOptionEngine,
@@ -24,20 +26,20 @@ from cdsql.engines.position import StandardCdsEngine
 from cdsql.engines.recovery import VasicekRecoveryEngine
 from cdsql.engines.single_name import CdsOptionEngine, LognormalPvCdsOptionEngine, LognormalSpreadCdsOptionEngine
 from cdsql.errors import InputError
-from cdsql.files.index_names import IndexName, index_name
 from cdsql.files.tables import measures
 from cdsql.files.tables.dialect import Dialect
-from cdsql.files.tables.spellings import hint, listing, squeeze
+from cdsql.files.tables.spellings import hint
 from cdsql.formulas.models.named import MODELS
 from cdsql.formulas.slices.index import price_of_upfront, upfront_of_price
 from cdsql.market.basket import IndexBasket
 from cdsql.market.cds import CreditIndex, StandardCds
 from cdsql.market.credit_curve import DefaultCurve
-from cdsql.market.live import number
-from cdsql.market.live_market import LiveLevel, LiveMarket
+from cdsql.market.frozen.index_quote import IndexQuote
+from cdsql.market.live.market import LiveLevel, LiveMarket
+from cdsql.market.live.source import number
 from cdsql.market.rates import YieldCurve
 from cdsql.market.recovery import VasicekRecovery
-from cdsql.valuation.engine import E, pricer_of, with_inputs
+from cdsql.valuation.engine import E, with_inputs
 from cdsql.valuation.volatility import Volatility
 
 _ON_INDEX = LognormalPvIndexOptionEngine, LognormalSpreadIndexOptionEngine, LognormalPriceIndexOptionEngine
@@ -56,7 +58,7 @@ class Models(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Underlying:
+class UnderlyingMarket:
     name: str
     currency: str
     rates: YieldCurve
@@ -75,7 +77,7 @@ class Underlying:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class IndexMarket(Underlying):
+class IndexMarket(UnderlyingMarket):
     index: CreditIndex
     standard: IndexName | None
     model: type[IndexOptionEngine]
@@ -104,20 +106,20 @@ class IndexMarket(Underlying):
         """Return the engine for a position in this index."""
         return StandardCdsEngine(self.rates, rpv01=IsdaRpv01() if self.basket else self.rpv01, **self.level)
 
-    def own_level(self) -> Level:
+    def own_level(self) -> IndexQuote:
         """Return the index's quote as it stands, or the one that its basket implies."""
         if self.basket:
-            return Level(QuoteKind.PRICE, price_of_upfront(self.basket.upfront()))
+            return IndexQuote(QuoteKind.PRICE, price_of_upfront(self.basket.upfront()))
         kind = QuoteKind.PRICE if self.is_priced else QuoteKind.SPREAD
         return LiveLevel.of(kind.value, self.level[kind.value]).read()
 
-    def shown_level(self, level: Level | None = None) -> float:
+    def shown_level(self, level: IndexQuote | None = None) -> float:
         """Return a level, by default its own, as the market file would give it."""
         return measures.STRIKES["price" if self.is_priced else "spread"].shown(
             self.as_quoted(level or self.own_level())
         )
 
-    def as_quoted(self, level: Level) -> float:
+    def as_quoted(self, level: IndexQuote) -> float:
         """Return a level as a price if this index is given as one, and otherwise as a spread."""
         kind = "price" if self.is_priced else "spread"
         if level.kind.value == kind:
@@ -126,7 +128,7 @@ class IndexMarket(Underlying):
             return price_of_upfront(self.index.upfront(level.value, self.rates, rpv01=self.rpv01))
         return self.index.quotedSpread(upfront_of_price(level.value), self.rates, rpv01=self.rpv01)
 
-    def requoted(self, level: Level | None, forwards: Mapping[str, object]) -> IndexMarket:
+    def requoted(self, level: IndexQuote | None, forwards: Mapping[str, object]) -> IndexMarket:
         """Return this index as a dealer had it: at that level, and on those forwards in place of the file's."""
         if not (level or forwards):
             return self
@@ -138,7 +140,7 @@ class IndexMarket(Underlying):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class NameMarket(Underlying):
+class NameMarket(UnderlyingMarket):
     model: type[CdsOptionEngine]
     credit_curve: DefaultCurve
     coupon: float | None
@@ -149,7 +151,8 @@ class NameMarket(Underlying):
 
     def _with_live_law(self, engine: E) -> E:
         """Make the mean of the law follow the name's recovery, which can be bumped."""
-        live, law = pricer_of(engine).market, (number("recovery", self.recovery, RECOVERY), self.width or 0.0)
+        live = engine.pricer.market
+        law = (number("recovery", self.recovery, RECOVERY), self.width or 0.0)
         return with_inputs(engine, market=LiveMarket.of(live.inputs._replace(recovery_model=law), live.conventions))
 
     def option_engine(self, vol: Volatility | None = None) -> CdsOptionEngine:

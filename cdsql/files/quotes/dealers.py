@@ -8,7 +8,7 @@ from cdsql.calibration.strip import Strip
 from cdsql.conventions.dates import date_of, day_of
 from cdsql.conventions.display import Columns, columns_of
 from cdsql.files.market.underlyings import IndexMarket, MarketFile
-from cdsql.files.quotes.sheet import Sheet, premiums_today
+from cdsql.files.quotes.sheet import QuoteSheet, premiums_today
 from cdsql.files.tables import measures
 from cdsql.formulas.numerics.groups import group_by
 
@@ -24,9 +24,10 @@ class _Mark(NamedTuple):
     bands: Mapping[str, tuple[float, float]]
 
 
-def _marks(index: IndexMarket, sheet: Sheet, strip: Strip) -> Iterator[_Mark]:
+def _marks(index: IndexMarket, sheet: QuoteSheet, strip: Strip) -> Iterator[_Mark]:
     """Each strike keeps its vol, so a bid and an ask move by what their option gains between the two levels."""
-    carried, shown = sheet.carried(index, strip.surface, strip.forwards), measures.STRIKES[sheet.strike_type].shown
+    carried = sheet.carried(index, strip.surface, strip.forwards)
+    shown = measures.STRIKES[sheet.strike_type].shown
     quotes = {(date_of(day_of("expiry", each.expiry)), each.strike): each for each in sheet.quotes(index)}
     for expiry, row in group_by(strip.quotes, lambda each: each.expiry).items():
         now = premiums_today(carried, sheet.strike_type, expiry, [each.strike for each in row]).T.tolist()
@@ -40,7 +41,7 @@ def _marks(index: IndexMarket, sheet: Sheet, strip: Strip) -> Iterator[_Mark]:
             yield _Mark((index.name, expiry, shown(stripped.strike)), sheet.dealer, stripped.vol, bands)
 
 
-def side_by_side(market: MarketFile, stripped: Sequence[tuple[Sheet, Strip]]) -> Columns:
+def side_by_side(market: MarketFile, stripped: Sequence[tuple[QuoteSheet, Strip]]) -> Columns:
     marks = (mark for sheet, strip in stripped for mark in _marks(market.index(sheet.underlying), sheet, strip))
     rows = dict(sorted(group_by(marks, lambda mark: mark.place).items()))
     columns = columns_of("underlying expiry strike", rows)

@@ -126,7 +126,5 @@ def _split_pairs(table: Table, mid: str, bid: str, ask: str) -> None:
         if table.cells[bid][i].strip() or table.cells[ask][i].strip():
             table.fault(i, "the row has a bid and an ask here and in their own columns: keep one.", mid)
         else:
-            table.cells[mid][i], (table.cells[bid][i], table.cells[ask][i]) = (
-                "",
-                (x for x in match.groups() if x is not None),
-            )
+            table.cells[mid][i] = ""
+            (table.cells[bid][i], table.cells[ask][i]) = (x for x in match.groups() if x is not None)

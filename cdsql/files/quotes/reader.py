@@ -10,22 +10,23 @@ import numpy as np
 
 from cdsql.calibration.strip import OptionQuote, Premium
 from cdsql.conventions.dates import date_of
-from cdsql.conventions.reference import Level, QuoteKind
+from cdsql.conventions.text import listing
+from cdsql.conventions.underlying import QuoteKind
 from cdsql.engines.index import IndexOptionEngine
 from cdsql.errors import FileError, InputError, warn
 from cdsql.files.columns import among, read_strikes, read_underlyings
 from cdsql.files.market.underlyings import INDEX_ENGINES, MarketFile
 from cdsql.files.quotes.forms import PREMIUMS, quote_table
-from cdsql.files.quotes.sheet import Sheet, premiums_today
+from cdsql.files.quotes.sheet import QuoteSheet, premiums_today
 from cdsql.files.tables import measures
 from cdsql.files.tables.dates import read_days
 from cdsql.files.tables.dialect import DETECT, Dialect
 from cdsql.files.tables.numbers import Numbers
 from cdsql.files.tables.sources import Source
-from cdsql.files.tables.spellings import listing
 from cdsql.files.tables.table import Table
 from cdsql.formulas.numerics.arrays import Array, Mask
 from cdsql.formulas.numerics.groups import group_by
+from cdsql.market.frozen.index_quote import IndexQuote
 
 _SIDES = {
     "payer": ("payer", "payers", "pay", "put", "p"),
@@ -79,7 +80,7 @@ def read_quotes(
 
 def read_sheets(
     source: Source, market: MarketFile, dialect: Dialect, skip: Callable[[str], None] | None, only: str | None = None
-) -> list[Sheet]:
+) -> list[QuoteSheet]:
     """Return a sheet for each dealer and index, or for `only` one index."""
     table = quote_table(source, market.dialect(dialect), skip)
     is_run = table.path.endswith(" as imported")
@@ -107,12 +108,16 @@ def read_sheets(
     refs, forwards = (_levels(numbers, name, priced) for name in ("ref", "fwd"))
     sides, codes, dealers = _sides(table, numbers), *table.distinct("dealer")
     by_vol = numbers.written("vol").given & np.array([each == (None, None) for each in sides])
-    vols, sheets = numbers.read("vol", measures.VOL, by_vol), dict[tuple[str, str], Sheet]()
+    vols = numbers.read("vol", measures.VOL, by_vol)
+    sheets = dict[tuple[str, str], QuoteSheet]()
     seen: dict[tuple[object, ...], int] = {}
     merged: dict[tuple[tuple[str, str], datetime.date, float], list[Premium]] = {}
     for i in np.flatnonzero(table.sound()).tolist():
-        kind, key = "price" if priced[i] else "spread", (dealers[codes[i]] or PurePath(table.path).stem, names[i])
-        sheet, expiry, strike = sheets.setdefault(key, Sheet(*key, kind)), date_of(expiries[i]), float(strikes[i])
+        kind = "price" if priced[i] else "spread"
+        key = (dealers[codes[i]] or PurePath(table.path).stem, names[i])
+        sheet = sheets.setdefault(key, QuoteSheet(*key, kind))
+        expiry = date_of(expiries[i])
+        strike = float(strikes[i])
         slots = [slot for slot, premium in enumerate(sides[i]) if premium is not None or by_vol[i]]
         first = min((seen.setdefault((key, expiry, strike, slot), i) for slot in slots), default=i)
         if not slots:
@@ -126,7 +131,7 @@ def read_sheets(
         elif forwards[i] and sheet.forwards.setdefault(expiry, float(forwards[i])) != forwards[i]:
             table.fault(i, "an earlier row has another forward for this expiry.", "fwd")
         else:
-            sheet.ref = Level(QuoteKind(kind), float(refs[i])) if refs[i] else sheet.ref
+            sheet.ref = IndexQuote(QuoteKind(kind), float(refs[i])) if refs[i] else sheet.ref
             if by_vol[i]:
                 sheet.vols.setdefault(expiry, {})[strike] = float(vols[i])
             for slot in () if by_vol[i] else slots:
@@ -172,7 +177,7 @@ def _side(table: Table, numbers: Numbers, *names: str) -> list[Premium]:
     return [(bid[i], ask[i]) if has_ask[i] else mid[i] if has_mid[i] else None for i in range(len(table))]
 
 
-def _check_unit(path: str, sheet: Sheet, market: MarketFile) -> None:
+def _check_unit(path: str, sheet: QuoteSheet, market: MarketFile) -> None:
     """Refuse premiums that are mostly too low for any sane vol as bp, and that are nearly all sane as points."""
     index = replace(sheet.market(market.index(sheet.underlying)), model=INDEX_ENGINES["lognormal-pv"])
     tests = []

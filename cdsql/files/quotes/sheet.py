@@ -9,11 +9,11 @@ import numpy as np
 from cdsql.calibration.strip import OptionQuote, Strip
 from cdsql.calibration.stripping import strip_volatility
 from cdsql.conventions.dates import Date, day_of
-from cdsql.conventions.reference import Level
 from cdsql.files.market.underlyings import IndexMarket
 from cdsql.formulas.numerics.arrays import Array
 from cdsql.formulas.slices.base import Terms
-from cdsql.valuation.engine import pricer_of, struck_today
+from cdsql.market.frozen.index_quote import IndexQuote
+from cdsql.valuation.engine import struck_today
 from cdsql.valuation.volatility import Volatility
 
 
@@ -23,16 +23,16 @@ def premiums_today(
     """Return payers above receivers, as they are quoted: struck today, per unit of the notional that is traded."""
     engine = index.option_engine(None if vols is None else 0.0)
     contract = struck_today(engine, index.index, day_of("expiry", expiry), strike_type == "price")
-    batches = [pricer_of(engine).batch(contract, Terms(sign, np.array(strikes)), vols) for sign in (1.0, -1.0)]
+    batches = [engine.pricer.freeze(contract, Terms(sign, np.array(strikes)), vols) for sign in (1.0, -1.0)]
     return np.array([batch.values() / batch.slice().trade_factor for batch in batches])
 
 
 @dataclass
-class Sheet:
+class QuoteSheet:
     dealer: str
     underlying: str
     strike_type: str
-    ref: Level | None = None  # the level at which it was quoted
+    ref: IndexQuote | None = None  # the level at which it was quoted
     forwards: dict[datetime.date, float] = field(default_factory=dict)
     premiums: list[OptionQuote] = field(default_factory=list)
     vols: dict[datetime.date, dict[float, float]] = field(default_factory=dict)
@@ -53,7 +53,8 @@ class Sheet:
         return found
 
     def strip(self, index: IndexMarket, smooth: bool = False, tolerance: float = 1e-6) -> Strip:
-        engine, quotes = self.market(index).option_engine(0.0), self.quotes(index)
+        engine = self.market(index).option_engine(0.0)
+        quotes = self.quotes(index)
         return strip_volatility(
             engine, index.index, quotes, strike_type=self.strike_type, tolerance=tolerance, smooth=smooth
         )

@@ -15,7 +15,8 @@ from cdsql.formulas.numerics.arrays import Mask, Positions
 def read_days(table: Table, name: str, where: Mask | None = None) -> Positions:
     """Return a column of dates as serial days, and zero where it is blank."""
     codes, cells = table.distinct(name)
-    readings, causes = {}, {}
+    readings = {}
+    causes = {}
     for code, cell in enumerate(cells):
         try:
             if cell:

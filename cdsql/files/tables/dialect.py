@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from cdsql.conventions.units import one_of
+from cdsql.conventions.domains import one_of
 from cdsql.errors import InputError
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")

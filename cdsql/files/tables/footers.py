@@ -33,7 +33,8 @@ def totals_and_footers(columns: Mapping[str, Sequence[str]], key: str) -> set[in
         is_name = key == "name" and len(cells) == 2 and bool(_FIGURE.fullmatch(cells[1])) and ":" not in cells[0]
         return is_short and not is_name and not _FIGURE.fullmatch(cells[0]) and bool(re.search(r"[ :*]", cells[0]))
 
-    count, keys = len(next(iter(columns.values()))), columns.get(key, [])
+    count = len(next(iter(columns.values())))
+    keys = columns.get(key, [])
     end = count
     while end > 1 and is_footer(end - 1):
         end -= 1

@@ -4,8 +4,9 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from cdsql.conventions.text import squeeze
 from cdsql.errors import FileError
-from cdsql.files.tables.spellings import UNITS, nearest, squeeze
+from cdsql.files.tables.spellings import UNITS, nearest
 
 MAX_TITLE_ROWS = 100
 TAG, IGNORE = "tag", "ignore"  # what a user can map a heading to, other than a column
@@ -86,7 +87,8 @@ def find_header(rows: Iterable[Sequence[str]], layout: Layout) -> Header:
     }
     for name, aliases in layout.columns.items():
         known |= {squeeze(alias): (name, rank) for rank, alias in reversed(list(enumerate((name, *aliases))))}
-    best, above = Header(0, (), {}), tuple[str, ...]()
+    best = Header(0, (), {})
+    above = tuple[str, ...]()
     for number, cells in enumerate(rows):
         found: dict[str, list[Heading]] = {}
         wide = 0
@@ -117,7 +119,9 @@ def headings(path: str, header: Header, layout: Layout) -> dict[str, Heading]:
         )
     used = {heading.position for found in header.found.values() for heading in found}
     others = [cell for i, cell in enumerate(header.cells) if i not in used and cell]
-    where, problems, chosen = f"{path}, row {header.row + 1}", [], {}
+    where = f"{path}, row {header.row + 1}"
+    problems = []
+    chosen = {}
     for name in layout.columns:
         found = sorted(header.found.get(name, ()), key=lambda heading: heading.rank)
         first, second = [*(heading.rank for heading in found), None, None][:2]

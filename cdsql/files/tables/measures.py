@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cdsql.conventions import units
+from cdsql.conventions import domains
 from cdsql.formulas.numerics.arrays import Array, Mask
 
 _IN_WORDS = {"bp": "basis points", "%": "per cent"}
@@ -15,7 +15,7 @@ _IN_WORDS = {"bp": "basis points", "%": "per cent"}
 class Measure:
     """A kind of number: its range in Python's units, and the power of ten that each written unit stands for."""
 
-    domain: units.Domain
+    domain: domains.Domain
     usual: str  # the unit of a bare number
     powers: Mapping[str, int]
     doubtful_below: float = 0.0  # a bare number nearer to zero may be a decimal written by mistake
@@ -40,7 +40,8 @@ class Measure:
             return
         doubtful: Mask = (written != 0) & (np.abs(written) < (0.0 if unit else self.doubtful_below))
         for i in np.flatnonzero(doubtful).tolist():
-            value, meant = written[i], written[i] * 10.0 ** -self.powers[self.usual]
+            value = written[i]
+            meant = written[i] * 10.0 ** -self.powers[self.usual]
             yield (
                 i,
                 (
@@ -54,22 +55,22 @@ class Measure:
 
 _RATIOS = {"bp": -4, "%": -2}
 
-SPREAD = Measure(units.SPREAD, "bp", _RATIOS, 1.0)
-QUOTED_SPREAD = replace(SPREAD, domain=units.QUOTED_SPREAD)
-COUPON = Measure(units.COUPON, "bp", _RATIOS, 6.0)
-PREMIUM = Measure(units.PREMIUM, "bp", _RATIOS | {"pt": -2, "c": -4})
-PRICE = Measure(units.PRICE, "", {"%": 0, "pt": 0})
-VOL = Measure(units.VOL, "%", {"%": -2}, 2.0)
-RATE = Measure(units.RATE, "%", _RATIOS)
-UPFRONT = Measure(units.UPFRONT, "%", _RATIOS | {"pt": -2})
-RECOVERY = Measure(units.RECOVERY, "%", {"%": -2}, 1.0)
-REALISED_RECOVERY = replace(RECOVERY, domain=units.REALISED_RECOVERY)
-RECOVERY_STRIKE = replace(RECOVERY, domain=units.RECOVERY_STRIKE)
-WEIGHT = Measure(units.WEIGHT, "%", {"%": -2}, 0.1)
-WIDTH = Measure(units.WIDTH, "", {})
-AMOUNT = Measure(units.NUMBER, "", {"k": 3, "mm": 6, "bn": 9})
+SPREAD = Measure(domains.SPREAD, "bp", _RATIOS, 1.0)
+QUOTED_SPREAD = replace(SPREAD, domain=domains.QUOTED_SPREAD)
+COUPON = Measure(domains.COUPON, "bp", _RATIOS, 6.0)
+PREMIUM = Measure(domains.PREMIUM, "bp", _RATIOS | {"pt": -2, "c": -4})
+PRICE = Measure(domains.PRICE, "", {"%": 0, "pt": 0})
+VOL = Measure(domains.VOL, "%", {"%": -2}, 2.0)
+RATE = Measure(domains.RATE, "%", _RATIOS)
+UPFRONT = Measure(domains.UPFRONT, "%", _RATIOS | {"pt": -2})
+RECOVERY = Measure(domains.RECOVERY, "%", {"%": -2}, 1.0)
+REALISED_RECOVERY = replace(RECOVERY, domain=domains.REALISED_RECOVERY)
+RECOVERY_STRIKE = replace(RECOVERY, domain=domains.RECOVERY_STRIKE)
+WEIGHT = Measure(domains.WEIGHT, "%", {"%": -2}, 0.1)
+WIDTH = Measure(domains.WIDTH, "", {})
+AMOUNT = Measure(domains.NUMBER, "", {"k": 3, "mm": 6, "bn": 9})
 NOTIONAL = replace(
-    AMOUNT, domain=units.Domain(-1e12, 1e12, "no notional is above a trillion. Check the scale in its heading")
+    AMOUNT, domain=domains.Domain(-1e12, 1e12, "no notional is above a trillion. Check the scale in its heading")
 )
 
 STRIKES = {"spread": SPREAD, "price": PRICE}

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from cdsql.errors import InputError
 from cdsql.files.tables.header import unit_of
 from cdsql.files.tables.measures import Measure
-from cdsql.files.tables.spellings import BLANKS, Written, read_number
+from cdsql.files.tables.spellings import BLANKS, WrittenNumber, read_number
 from cdsql.files.tables.table import Table
 from cdsql.files.tables.workbook import Scaled, Stored
 from cdsql.formulas.numerics.arrays import Array, Mask
@@ -33,7 +33,8 @@ class Numbers:
 
     def __init__(self, table: Table, names: Iterable[str], usual_mark: str | None = None) -> None:
         self._usual_mark = usual_mark  # for a file that shows none
-        self._table, self._names = table, [name for name in names if name in table.cells]
+        self._table = table
+        self._names = [name for name in names if name in table.cells]
         self._columns: dict[str, tuple[Column, dict[int, str]]] = {}
 
     def written(self, name: str) -> Column:
@@ -49,7 +50,8 @@ class Numbers:
                 table.fault(i, cause, name)
         if required:
             table.require(name, where & ~column.given, "a number")
-        values, taken = np.zeros(len(table)), where & column.given
+        values = np.zeros(len(table))
+        taken = where & column.given
         for unit in np.unique(column.units[taken]).tolist():
             rows = np.flatnonzero(taken & (column.units == unit))
             values[rows] = measure.convert(column.values[rows], unit)
@@ -74,7 +76,8 @@ class Numbers:
 
     def _parse(self, name: str) -> tuple[Column, dict[int, str]]:
         table = self._table
-        count, cells = len(table), table.cells.get(name)
+        count = len(table)
+        cells = table.cells.get(name)
         units = np.full(count, table.headings[name].unit if cells else "", dtype="U2")
         if cells is None:
             return Column(np.zeros(count), units, ~table.everywhere), {}
@@ -83,7 +86,9 @@ class Numbers:
             return Column(np.zeros(count), units, table.everywhere), dict.fromkeys(range(count), cause)
         if (values := self._plain(cells)) is not None:
             return Column(values, units, table.everywhere), {}
-        values, given, unreadable = np.zeros(count), np.zeros(count, dtype=bool), {}
+        values = np.zeros(count)
+        given = np.zeros(count, dtype=bool)
+        unreadable = {}
         seen: dict[tuple[type, str], tuple[float, str] | str] = {}
         for i, cell in enumerate(cells):
             if cell.strip() in BLANKS:
@@ -91,7 +96,8 @@ class Numbers:
             key = type(cell), cell
             if key not in seen:
                 seen[key] = self._cell(cell)
-            given[i], outcome = True, seen[key]
+            given[i] = True
+            outcome = seen[key]
             if isinstance(outcome, str):
                 unreadable[i] = outcome
             else:
@@ -118,7 +124,8 @@ class Numbers:
             written = read_number(cell)
         except InputError as error:
             return str(error)
-        readings, stated = written.readings, self._table.dialect.decimal
+        readings = written.readings
+        stated = self._table.dialect.decimal
         if isinstance(cell, Stored):
             return readings["point"], written.unit
         if stated and stated not in readings:
@@ -163,7 +170,7 @@ class Numbers:
 
 def _readings(cell: str) -> dict[str, float]:
     try:
-        written: Written = read_number(cell)
+        written: WrittenNumber = read_number(cell)
     except InputError:
         return {}
     return written.readings

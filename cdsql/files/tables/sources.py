@@ -23,7 +23,7 @@ class Loaded(NamedTuple):
     content: bytes | Columns
 
 
-Source: TypeAlias = text.Readable | text.Frame | Loaded
+Source: TypeAlias = text.Readable | text.DataFrame | Loaded
 
 
 class Rows(NamedTuple):

@@ -8,6 +8,7 @@ from difflib import get_close_matches
 from typing import NamedTuple
 
 from cdsql.conventions.dates import date_of, day_of, third_wednesday
+from cdsql.conventions.text import squeeze
 from cdsql.errors import InputError
 
 UNITS = {"%": "%", "pct": "%", "bp": "bp", "bps": "bp", "k": "k", "b": "bn", "bn": "bn"}
@@ -37,14 +38,10 @@ _ISO_MONTH = re.compile(r"(?P<year>\d{4})-(?P<month>\d\d)")
 _SERIAL = re.compile(r"([3-7]\d{4})(?:[.,]\d+)?")  # Excel's days from 1982 to 2119
 
 
-def squeeze(text: str) -> str:
-    """Drop case, spaces and punctuation, so that "Trade Date" is "trade_date"."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text).casefold()))
-
-
 def nearest(text: str, known: Iterable[str], cutoff: float = 0.75) -> str | None:
     """Return the known name that `text` is a slip of the keys for. Another number is no slip, but another thing."""
-    by_squeezed, written = {squeeze(name): name for name in known}, squeeze(text[:200])
+    by_squeezed = {squeeze(name): name for name in known}
+    written = squeeze(text[:200])
     digits = sorted(filter(str.isdigit, written))
     alike = [name for name in by_squeezed if sorted(filter(str.isdigit, name)) == digits]
     found = get_close_matches(written, alike, 1, cutoff)
@@ -56,24 +53,19 @@ def hint(text: str, known: Iterable[str], cutoff: float = 0.75) -> str:
     return f" The nearest is {found}." if found else ""
 
 
-def listing(items: Iterable[object], most: int = 10) -> str:
-    listed = [str(item)[:60] for item in items]
-    return ", ".join(listed[:most]) + f" and {len(listed) - most:,} more" * (len(listed) > most)
-
-
 def _plain(text: str) -> str:
     text = unicodedata.normalize("NFKC", text).casefold().replace("−", "-").replace("–", "-").replace("’", "'")
     return " ".join(text.split()).lstrip("'")
 
 
-class Written(NamedTuple):
+class WrittenNumber(NamedTuple):
     """A number as written: its value under each decimal mark that can read it, and its unit."""
 
     readings: dict[str, float]
     unit: str
 
 
-def read_number(text: str) -> Written:
+def read_number(text: str) -> WrittenNumber:
     match = _NUMBER.fullmatch(_plain(text)) if len(text) < 100 else None
     if match:
         outer_sign, opened, sign, digits, exponent, unit, closed, trailing = match.groups("")
@@ -85,7 +77,7 @@ def read_number(text: str) -> Written:
                 whole = "".join(filter(str.isdigit, parts[1]))
                 readings[mark] = float(f"{'-' * (negatives > 0)}0{whole}.{parts[3] or 0}e{exponent or 0}")
         if readings and negatives <= 1 and bool(opened) == bool(closed):
-            return Written(readings, UNITS.get(unit, ""))
+            return WrittenNumber(readings, UNITS.get(unit, ""))
     raise InputError("it is not a number.")
 
 

@@ -8,17 +8,18 @@ from itertools import chain, islice
 
 import numpy as np
 
+from cdsql.conventions.text import listing, squeeze
 from cdsql.errors import FileError, warn
 from cdsql.files.tables import text
+from cdsql.files.tables.collector import collector_paused
 from cdsql.files.tables.dialect import Dialect
 from cdsql.files.tables.footers import totals_and_footers
 from cdsql.files.tables.header import IGNORE, TAG, Header, Heading, Layout, heading_of, headings, unit_of
 from cdsql.files.tables.sources import Source, load, rows_of
-from cdsql.files.tables.spellings import BLANKS, hint, listing, nearest, squeeze
+from cdsql.files.tables.spellings import BLANKS, hint, nearest
 from cdsql.files.tables.workbook import Uncalculated
 from cdsql.formulas.numerics.arrays import Labels, Mask, Positions
 from cdsql.formulas.numerics.groups import factorise
-from cdsql.formulas.numerics.memo import collector_paused
 
 _CHUNK = 2_000
 
@@ -30,11 +31,14 @@ class Table:
     """
 
     def __init__(self, source: Source, layout: Layout, dialect: Dialect) -> None:
-        source, self.dialect = load(source), dialect
+        source = load(source)
+        self.dialect = dialect
         self.layout = layout = layout._replace(mapped={squeeze(k): v for k, v in (dialect.headings or {}).items()})
-        self.path, (header, rows, self.delimiter, self.epoch) = source.path, rows_of(source, layout, dialect)
+        self.path = source.path
+        (header, rows, self.delimiter, self.epoch) = rows_of(source, layout, dialect)
         self._faults: dict[int, dict[str, str]] = {}
-        self.header_row, self.headings = header.row + 1, headings(self.path, header, layout)
+        self.header_row = header.row + 1
+        self.headings = headings(self.path, header, layout)
         self.others = self._name_others(header)
         self.cells: dict[str, list[str]] = {name: [] for name in self.headings}
         self.rows: list[int] = []  # the number of each row, as a spreadsheet shows it
@@ -50,7 +54,8 @@ class Table:
         self._check_cells(isinstance(source.content, bytes) and not self.delimiter)
 
     def _name_others(self, header: Header) -> list[str]:
-        used, others = {heading.position for heading in self.headings.values()}, []
+        used = {heading.position for heading in self.headings.values()}
+        others = []
         for position, cell in enumerate(header.cells):
             heading = heading_of(position, cell)
             if (mapped := self._mapping(heading)) not in (None, TAG, IGNORE, *self.layout.columns):
@@ -94,7 +99,8 @@ class Table:
         return True
 
     def _fill(self, header: Header, rows: Iterator[list[str]]) -> None:
-        width, start = len(header.cells), header.row + 2
+        width = len(header.cells)
+        start = header.row + 2
         first, key = next((h.position, header.cells[h.position]) for h in self.headings.values())
         while chunk := list(islice(rows, _CHUNK)):
             numbers: Sequence[int] = range(start, start + len(chunk))
@@ -139,11 +145,13 @@ class Table:
     def adopt(self, other: str, name: str) -> None:
         """Take one of the other columns as a known one."""
         self.others.remove(other)
-        self.headings[name], self.cells[name] = self.headings.pop(other), self.cells.pop(other)
+        self.headings[name] = self.headings.pop(other)
+        self.cells[name] = self.cells.pop(other)
 
     def put(self, name: str, cells: list[str], like: Heading | None = None) -> None:
         """Add a known column that the file does not have as such."""
-        self.headings[name], self.cells[name] = like or Heading(-1, name, name), cells
+        self.headings[name] = like or Heading(-1, name, name)
+        self.cells[name] = cells
 
     def melt(self, others: Sequence[str], key: str, value: str) -> None:
         """Make a row of each filled cell of these columns, with its heading under `key` and itself under `value`."""
@@ -158,7 +166,8 @@ class Table:
         """Take a known column as one of the others."""
         heading = self.headings.pop(name)
         self.others.append(heading.text if heading.text not in self.layout.columns else f"{heading.text} (as written)")
-        self.headings[self.others[-1]], self.cells[self.others[-1]] = heading, self.cells.pop(name)
+        self.headings[self.others[-1]] = heading
+        self.cells[self.others[-1]] = self.cells.pop(name)
 
     def is_tag(self, other: str) -> bool:
         """Say whether the user has said that a column changes nothing."""

@@ -9,7 +9,7 @@ from cdsql.errors import FileError, warn
 FilePath: TypeAlias = str | os.PathLike[str]
 
 
-class Frame(Protocol):
+class DataFrame(Protocol):
     """A pandas or polars DataFrame."""
 
     @property
@@ -42,7 +42,8 @@ def name_of(source: object) -> str:
 
 
 def read_bytes(source: Readable, limit: int | None = None) -> bytes:
-    limit, path = limit or MAX_BYTES, name_of(source)
+    limit = limit or MAX_BYTES
+    path = name_of(source)
     if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
         raise FileError(f"{source!r:.80} is not a path, an open file or a DataFrame.")
     try:
@@ -51,7 +52,8 @@ def read_bytes(source: Readable, limit: int | None = None) -> bytes:
                 size = os.fstat(file.fileno()).st_size  # zero for a pipe
                 data = b"" if size > limit else file.read(size + 1) if size else _at_most(file, limit)
         else:
-            size, data = 0, _at_most(source, limit)
+            size = 0
+            data = _at_most(source, limit)
     except UnicodeDecodeError as error:
         raise FileError(f"{path} cannot be read as {error.encoding} text: open it as bytes.") from None
     except OSError as error:
@@ -63,7 +65,8 @@ def read_bytes(source: Readable, limit: int | None = None) -> bytes:
 
 def _at_most(file: IO[str] | IO[bytes], limit: int) -> bytes:
     """Read a stream until it ends or is past the limit. Text comes back marked as UTF-8."""
-    parts, size = list[bytes](), 0
+    parts = list[bytes]()
+    size = 0
     while size <= limit and (part := file.read(1 << 20)):
         parts.append(part if isinstance(part, bytes) else part.encode("utf-8" if parts else "utf-8-sig"))
         size += len(part)

@@ -12,10 +12,11 @@ from itertools import islice, repeat
 from types import ModuleType
 from typing import Any, NamedTuple
 
+from cdsql.conventions.text import listing
 from cdsql.errors import Error, FileError, warn
 from cdsql.files.tables import text
 from cdsql.files.tables.header import MAX_TITLE_ROWS, Header, Layout, find_header
-from cdsql.files.tables.spellings import UNITS, listing
+from cdsql.files.tables.spellings import UNITS
 
 _LITERALS = re.compile(r'"[^"]*"|\\.|\[[^\]]*\]|[_*].')
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
@@ -36,7 +37,7 @@ class Uncalculated(str):
     """A formula that has no result."""
 
 
-class _Sheet(NamedTuple):
+class _SheetLayout(NamedTuple):
     """What openpyxl does not tell of a sheet that it streams."""
 
     has_formulas: bool
@@ -111,8 +112,10 @@ def _damaged(path: str, error: Exception) -> FileError:
     return FileError(f"{path} is not a readable xlsx workbook ({error}): save it again from Excel, or as CSV.")
 
 
-def _inspect(archive: zipfile.ZipFile, member: str) -> _Sheet:
-    has_formulas, tags, rest = False, [], b""
+def _inspect(archive: zipfile.ZipFile, member: str) -> _SheetLayout:
+    has_formulas = False
+    tags = []
+    rest = b""
     with archive.open(member) as file:
         while chunk := file.read(1 << 20):
             whole, bracket, rest = (rest[-4096:] + chunk).rpartition(b">")
@@ -120,7 +123,7 @@ def _inspect(archive: zipfile.ZipFile, member: str) -> _Sheet:
             if b"hidden=" in whole or b"mergeCell" in whole:
                 tags += [dict(_ATTRIBUTE.findall(tag.decode())) for tag in _LAYOUT.findall(whole + bracket)]
     columns = [i for tag in tags if "min" in tag for i in range(int(tag["min"]), min(int(tag["max"]), 2000) + 1)]
-    return _Sheet(
+    return _SheetLayout(
         has_formulas, [x["ref"] for x in tags if "ref" in x], [int(x["r"]) for x in tags if "r" in x], columns
     )
 

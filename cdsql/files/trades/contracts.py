@@ -13,11 +13,11 @@ from cdsql.files.tables.dates import one_date
 from cdsql.formulas.numerics.arrays import Floats
 from cdsql.instruments.cds_option import KnockoutCdsOption, NoKnockoutUpfrontOption
 from cdsql.instruments.index_option import IndexOption, PriceQuotedIndexOption
-from cdsql.instruments.instrument import AnyInstrument
+from cdsql.instruments.outright import AnyOutright
 from cdsql.instruments.position import CdsPosition
 from cdsql.instruments.recovery import RecoveryLock, RecoveryOption
 from cdsql.instruments.sides import Call, Payer
-from cdsql.market.live import today
+from cdsql.market.live.source import today
 
 NAME_OPTIONS = {"knockout": KnockoutCdsOption, "no-knockout": NoKnockoutUpfrontOption}
 
@@ -40,7 +40,7 @@ class Shared(NamedTuple):
 
 
 class Recipe(NamedTuple):
-    kind: type[AnyInstrument]
+    kind: type[AnyOutright]
     arguments: dict[str, object]  # with the engine
     amounts: tuple[str, ...]  # the columns that differ from row to row
 
@@ -64,7 +64,8 @@ def recipe(row: Shared, underlying: IndexMarket | NameMarket) -> Recipe:
             )
         option |= {"index": index, "trade_date": date_of(row.trade_date) if row.trade_date else None}
         return Recipe(PriceQuotedIndexOption if row.price_struck else IndexOption, option, amounts)
-    maturity, dates = date_of(row.maturity), {"start": date_of(row.start)} if row.start else {}
+    maturity = date_of(row.maturity)
+    dates = {"start": date_of(row.start)} if row.start else {}
     if row.schedule:
         days = [ql.Date.from_date(one_date(text)) for text in re.split(r"[\s;|]+", row.schedule)]
         dates = {"schedule": ql.Schedule(days, contract_calendar(underlying.currency), ql.Following)}

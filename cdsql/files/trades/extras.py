@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from cdsql.conventions.text import listing, squeeze
 from cdsql.errors import FileError, warn
-from cdsql.files.tables.spellings import listing, squeeze
 from cdsql.files.tables.table import Table
 from cdsql.formulas.numerics.arrays import Labels
 
@@ -67,9 +67,11 @@ def _where(words: Labels, test: Callable[[str], object]) -> list[int]:
 
 def account_for_others(table: Table) -> list[str]:
     """Act on every column that changes a value, and return those that were checked and found not to."""
-    checked, dead = [], set()
+    checked = []
+    dead = set()
     for other in [other for other in table.others if not table.is_tag(other)]:
-        heading, words = table.headings[other].stem, _words(table, other)
+        heading = table.headings[other].stem
+        words = _words(table, other)
         distinct = set(words.tolist()) - {""}
         if _is_direction(table, other, distinct):
             continue
@@ -108,7 +110,8 @@ def _mend(other: str, cause: str) -> str:
 
 def _is_direction(table: Table, other: str, distinct: set[str]) -> bool:
     """Take a column of buys and sells as the side if its heading says that it is ours, and otherwise refuse it."""
-    heading, known = table.headings[other].stem, distinct & _DIRECTIONS
+    heading = table.headings[other].stem
+    known = distinct & _DIRECTIONS
     if "side" in table.cells:
         return False
     if _SIDE_HEADING.fullmatch(heading):

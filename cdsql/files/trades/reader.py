@@ -18,14 +18,14 @@ from cdsql.files.tables.table import Table
 from cdsql.files.trades.contracts import Shared, recipe
 from cdsql.files.trades.extras import account_for_others
 from cdsql.files.trades.sizes import premiums, split_straddles
-from cdsql.files.trades.terms import Terms, read_terms
+from cdsql.files.trades.terms import RowTerms, read_terms
 from cdsql.formulas.numerics.arrays import Floats, Labels, Mask, Positions
 from cdsql.formulas.numerics.groups import factorise, grouped
-from cdsql.risk.block import Block
-from cdsql.risk.book import Book, book_of
-from cdsql.risk.columns import block_of_rows
-from cdsql.risk.holdings import Holdings
-from cdsql.risk.terms import PREMIUM, RESERVED, TRADE_DATE, as_labels
+from cdsql.risk.books.book import Book, book_of
+from cdsql.risk.books.contents import BookContents
+from cdsql.risk.books.group import TradeGroup
+from cdsql.risk.books.grouping import groups_of_rows
+from cdsql.risk.books.labels import PREMIUM, RESERVED, TRADE_DATE, as_labels
 
 LAYOUT = Layout(
     {
@@ -116,25 +116,26 @@ def checked_trades(
     if not len(table):
         return Book()
     legs = split_straddles(table)
-    ids, terms = _read_ids(table), read_terms(table, market)
-    holdings = Holdings(
+    ids = _read_ids(table)
+    terms = read_terms(table, market)
+    contents = BookContents(
         ids, _blocks(table, terms, market), {}, _tags(table, terms, legs), frozenset([market.date.serialNumber()])
     )
     table.note_others(
         [other for other in table.others if other not in checked], "did not affect the value, and are kept as tags"
     )
-    for figure, outcome in holdings.figures("npv", *figures, "vol", progress=progress).items():
+    for figure, outcome in contents.figures("npv", *figures, "vol", progress=progress).items():
         for row, cause in outcome.failures.items():
             table.fault(row, cause if figure == "npv" else f"it has no {figure}: {cause}")
     table.finish(skip)
     if failed is not None:
         failed += (ids[i] for i in np.flatnonzero(~table.sound()))
-    return book_of(holdings if table.sound().all() else holdings.only(table.sound()))
+    return book_of(contents if table.sound().all() else contents.only(table.sound()))
 
 
-def _blocks(table: Table, terms: Terms, market: MarketFile) -> list[Block]:
+def _blocks(table: Table, terms: RowTerms, market: MarketFile) -> list[TradeGroup]:
     sound = np.flatnonzero(table.sound())
-    blocks: list[Block] = []
+    groups: list[TradeGroup] = []
     for group in grouped([_codes(column)[sound] for column in terms.shared], sound.size):
         rows = sound[group]
         shared = Shared(*(column[rows[:1]].tolist()[0] for column in terms.shared))
@@ -143,13 +144,13 @@ def _blocks(table: Table, terms: Terms, market: MarketFile) -> list[Block]:
         except InputError as error:
             table.fault(rows, str(error))
             continue
-        found, failures = block_of_rows(
+        found, failures = groups_of_rows(
             kind, arguments, rows, terms.signs[rows], {x: terms.amounts[x][rows] for x in used}
         )
-        blocks += found
+        groups += found
         for row, cause in failures.items():
             table.fault(row, cause)
-    return blocks
+    return groups
 
 
 def _codes(column: Floats) -> Positions:
@@ -158,8 +159,9 @@ def _codes(column: Floats) -> Positions:
     return factorise(column)[0]
 
 
-def _tags(table: Table, terms: Terms, legs: Mask) -> dict[str, Labels]:
-    paid, tags = premiums(table, terms.amounts["notional"], terms.is_cds, legs), {}
+def _tags(table: Table, terms: RowTerms, legs: Mask) -> dict[str, Labels]:
+    paid = premiums(table, terms.amounts["notional"], terms.is_cds, legs)
+    tags = {}
     for other in table.others:
         name = f"{other} (as written)" if other in (*RESERVED, PREMIUM, TRADE_DATE) else other
         tags[name] = as_labels([cell.strip() or None for cell in table.cells[other]])

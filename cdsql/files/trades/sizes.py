@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cdsql.conventions.text import listing, squeeze
 from cdsql.errors import warn
 from cdsql.files.tables import measures
 from cdsql.files.tables.numbers import Numbers
-from cdsql.files.tables.spellings import listing, squeeze
 from cdsql.files.tables.table import Table
 from cdsql.files.trades.extras import BUYS, BUYS_PROTECTION, SELLS, SELLS_PROTECTION
 from cdsql.formulas.numerics.arrays import Array, Labels, Mask
@@ -64,22 +64,24 @@ def split_straddles(table: Table) -> Mask:
 
 def signs_and_notionals(table: Table, numbers: Numbers, kinds: Kinds) -> tuple[Array, Array]:
     """Read the type, the side and the notional. On an index a put is a payer, since it is a put on the price."""
-    cds, options = kinds.cds, kinds.index_option | kinds.name_option
+    cds = kinds.cds
+    options = kinds.index_option | kinds.name_option
     if "side" in table.cells and (written := set(table.cells["side"])) & _SIGNS.keys() and written <= {*_SIGNS, ""}:
         table.cells["side"] = [_SIGNS.get(cell, cell) for cell in table.cells["side"]]
-    types, sides = table.words("type", _TYPES, ~kinds.lock), table.words("side", _SIDES)
-    notionals, typed = numbers.read("notional", measures.NOTIONAL, required=True), types != ""
-    sold, of_protection = (
-        (sides == "sell") | (sides == "sell-protection"),
-        (sides == "buy-protection") | (sides == "sell-protection"),
-    )
+    types = table.words("type", _TYPES, ~kinds.lock)
+    sides = table.words("side", _SIDES)
+    notionals = numbers.read("notional", measures.NOTIONAL, required=True)
+    typed = types != ""
+    sold = (sides == "sell") | (sides == "sell-protection")
+    of_protection = (sides == "buy-protection") | (sides == "sell-protection")
     table.fault(
         of_protection & ~cds, "on an option this may be its type or its side: write buy or sell, of the option.", "side"
     )
     table.require(
         "type", (options | kinds.recovery_option | (cds & (sides == ""))) & ~typed, "a type, such as payer or receiver,"
     )
-    put, call = types == "put", types == "call"
+    put = types == "put"
+    call = types == "call"
     table.fault(
         (cds | kinds.name_option) & (put | call), "put and call are ambiguous here: write payer or receiver.", "type"
     )
@@ -114,7 +116,8 @@ def signs_and_notionals(table: Table, numbers: Numbers, kinds: Kinds) -> tuple[A
 
 def _check_signs(table: Table, notionals: Array, sides: Labels, sold: Mask) -> None:
     """A minus beside a side is taken only if the whole file has one on every sale and on no purchase."""
-    given, negative = sides != "", notionals < 0
+    given = sides != ""
+    negative = notionals < 0
     if (negative & given).any() and ((negative != sold) & given & (notionals != 0)).any():
         cause = "a negative notional beside buy or sell is ambiguous, unless every sale and no purchase has one."
         table.fault(negative & given, cause, "notional")

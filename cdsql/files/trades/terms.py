@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from cdsql.conventions.dates import date_of, day_of
+from cdsql.conventions.index_names import index_name
+from cdsql.conventions.text import listing, squeeze
 from cdsql.conventions.value import terms_of
 from cdsql.errors import warn
 from cdsql.files.columns import Found, among, read_strikes, read_underlyings
-from cdsql.files.index_names import index_name
 from cdsql.files.market.underlyings import IndexMarket, MarketFile
 from cdsql.files.tables import measures
 from cdsql.files.tables.dates import read_days
 from cdsql.files.tables.numbers import Numbers
-from cdsql.files.tables.spellings import listing, squeeze
 from cdsql.files.tables.table import Table
 from cdsql.files.trades.contracts import NAME_OPTIONS, Shared
 from cdsql.files.trades.sizes import Kinds, signs_and_notionals, spelled
@@ -32,7 +32,7 @@ _KNOCKS_OUT = spelled(knockout="y yes true 1 ko", no_knockout="n no false 0 nko"
 _TENOR_SLACK = 200  # days by which a tenor may differ from the time between trade and maturity
 
 
-class Terms(NamedTuple):
+class RowTerms(NamedTuple):
     shared: Shared
     signs: Array
     amounts: dict[str, Array]
@@ -40,7 +40,7 @@ class Terms(NamedTuple):
     is_cds: Mask
 
 
-def read_terms(table: Table, market: MarketFile) -> Terms:
+def read_terms(table: Table, market: MarketFile) -> RowTerms:
     """Read each column in the rows that use it."""
     numbers = Numbers(table, ("strike", "notional", "vol", "upfront", "coupon"))
     maturity = read_days(table, "maturity")
@@ -50,7 +50,8 @@ def read_terms(table: Table, market: MarketFile) -> Terms:
     on_index = among(names, [each.name for each in market.indices(bool)])
     products, kinds = _products(table, on_index, ~on_index & (names != ""))
     cds, index_option, name_option, lock, recovery_option = kinds
-    option, recovery = name_option | index_option, lock | recovery_option
+    option = name_option | index_option
+    recovery = lock | recovery_option
 
     expiry = read_days(table, "expiry", ~cds)
     maturity = np.where(recovery & (maturity == 0), expiry, maturity)
@@ -94,7 +95,7 @@ def read_terms(table: Table, market: MarketFile) -> Terms:
         "notional": notionals,
         "vol": numbers.read("vol", measures.VOL, option),
     }
-    return Terms(shared, signs, amounts, traded, cds)
+    return RowTerms(shared, signs, amounts, traded, cds)
 
 
 def _note(table: Table, where: Mask, doubt: str) -> None:
@@ -103,12 +104,14 @@ def _note(table: Table, where: Mask, doubt: str) -> None:
 
 
 def _products(table: Table, on_index: Mask, on_name: Mask) -> tuple[Labels, Kinds]:
-    products, knocks_out = table.words("product", _PRODUCTS), table.words("knockout", _KNOCKS_OUT)
+    products = table.words("product", _PRODUCTS)
+    knocks_out = table.words("knockout", _KNOCKS_OUT)
     products[on_index & (products == "")] = "option"
     plain = on_name & (products == "option") & (knocks_out != "")
     products[plain] = knocks_out[plain]
     cds, lock, recovery_option = (products == product for product in ("cds", "recovery-lock", "recovery-option"))
-    name_option, index_option = among(products, NAME_OPTIONS), products == "option"
+    name_option = among(products, NAME_OPTIONS)
+    index_option = products == "option"
     table.fault(on_index & ~(cds | index_option), "on an index the product is option or cds.", "product")
     cause = "on a single name the product is knockout, no-knockout, cds, recovery-lock or recovery-option."
     table.fault(on_name & (index_option | (products == "")), cause, "product")
@@ -122,10 +125,8 @@ def _name_by_terms(table: Table, market: MarketFile, numbers: Numbers, maturity:
     kinds = table.words("underlying_type", spelled(index="", name="single-name"))
     if not (kinds == "index").any():
         return
-    coupons, columns = (
-        numbers.read("coupon", measures.COUPON),
-        [table.distinct(x) for x in ("underlying", "red", "currency")],
-    )
+    coupons = numbers.read("coupon", measures.COUPON)
+    columns = [table.distinct(x) for x in ("underlying", "red", "currency")]
     keys = [
         *(codes for codes, _ in columns),
         maturity,
@@ -136,7 +137,8 @@ def _name_by_terms(table: Table, market: MarketFile, numbers: Numbers, maturity:
         market.indices(bool), lambda x: (x.currency, day_of("maturity", x.index.maturity), round(x.index.coupon, 10))
     )
     for rows in (rows for rows in grouped(keys, len(table)) if kinds[rows[0]] == "index"):
-        (written, red, currency), i = (cells[codes[rows[0]]] for codes, cells in columns), rows[0]
+        (written, red, currency) = (cells[codes[rows[0]]] for codes, cells in columns)
+        i = rows[0]
         terms = currency.upper(), maturity[i], round(coupons[i], 10)
         fits = by_terms.get(terms, [])
         if market.find(written) in [each.name for each in fits] or (red and market.find(red)):
@@ -182,7 +184,8 @@ def _auctions(market: IndexMarket) -> list[int]:
 
 def _starts(table: Table, valued: Positions) -> Positions:
     """An effective date in the past leaves a standard contract as it is. A start also sets its first accrual."""
-    start, effective = read_days(table, "start"), read_days(table, "effective", ~table.everywhere)
+    start = read_days(table, "start")
+    effective = read_days(table, "effective", ~table.everywhere)
     return np.where(start > 0, start, effective * (effective > valued + 1))
 
 

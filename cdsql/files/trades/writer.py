@@ -12,10 +12,10 @@ from cdsql.files.tables import measures
 from cdsql.files.tables.text import FilePath
 from cdsql.formulas.numerics.arrays import Floats
 from cdsql.instruments.position import CdsPosition
-from cdsql.risk.block import Block
-from cdsql.risk.book import Book, holdings_of
-from cdsql.risk.terms import TERMS, TRADE_DATE, labels
-from cdsql.valuation.name_contract import NameContract, RecoveryContract
+from cdsql.risk.books.book import Book
+from cdsql.risk.books.group import TradeGroup
+from cdsql.risk.books.labels import TERMS, TRADE_DATE, labels
+from cdsql.valuation.contracts.single_name import NameContract, RecoveryContract
 from cdsql.valuation.pricer import LiveVol
 
 _STRIKES = measures.STRIKES | {"recovery": measures.RECOVERY_STRIKE}
@@ -37,8 +37,8 @@ def write_trades(book: Book, path: FilePath, *, inputs: Iterable[FilePath] = ())
 
 
 def trade_columns(book: Book) -> Columns:
-    holdings = holdings_of(book)
-    columns = {name: labels(holdings, name) for name in ("id", *TERMS)}
+    contents = book.contents
+    columns = {name: labels(contents, name) for name in ("id", *TERMS)}
     if None in columns["underlying"]:
         raise InputError(
             f"Trade {columns['id'][list(columns['underlying']).index(None)]} is on an underlying with no name."
@@ -48,29 +48,32 @@ def trade_columns(book: Book) -> Columns:
         object,
     )
     columns["strike_type"][columns["strike_type"] == "recovery"] = None
-    columns["notional"] = holdings.spread_over(lambda block: block.notionals)
-    for block in holdings.blocks():
-        for name, values in _own_terms(block, bool(holdings.days)).items():
-            columns.setdefault(name, np.full(len(book), None))[block.positions] = values
-    for name, tag in holdings.tags.items():
+    columns["notional"] = contents.column_of(lambda group: group.notionals)
+    for group in contents.groups():
+        for name, values in _own_terms(group, bool(contents.days)).items():
+            columns.setdefault(name, np.full(len(book), None))[group.positions] = values
+    for name, tag in contents.tags.items():
         columns[name] = np.where(tag.astype(bool), tag, columns[name]) if name in columns else tag
     return {name: column.tolist() for name, column in columns.items()}
 
 
-def _own_terms(block: Block, is_from_files: bool) -> dict[str, Floats]:
+def _own_terms(group: TradeGroup, is_from_files: bool) -> dict[str, Floats]:
     """A flat vol that came from a market file stays there."""
-    contract, periods, terms = block.contract, block.contract.periods, dict[str, Floats]()
-    vols, own = block.own_vols, block.pricer and block.pricer.vol
+    contract = group.contract
+    periods = group.contract.periods
+    terms = dict[str, Floats]()
+    vols = group.own_vols
+    own = group.pricer and group.pricer.vol
     if vols is None and not is_from_files and own is not None and not isinstance(own, LiveVol):
-        vols = np.broadcast_to(block.batch().vols(), block.positions.shape)
+        vols = np.broadcast_to(group.freeze().vols(), group.positions.shape)
     if vols is not None:
         terms["vol"] = np.array([measures.VOL.written(vol) for vol in vols.tolist()], object)
-    if traded := getattr(block.sample, TRADE_DATE, None):
+    if traded := getattr(group.sample, TRADE_DATE, None):
         terms[TRADE_DATE] = traded.to_date()
-    if isinstance(block.sample, CdsPosition):
+    if isinstance(group.sample, CdsPosition):
         terms["coupon"] = measures.COUPON.written(contract.reference.coupon)
     if isinstance(contract, NameContract):
-        terms["upfront"] = [measures.UPFRONT.written(upfront) for upfront in block.terms.upfront.tolist()]
+        terms["upfront"] = [measures.UPFRONT.written(upfront) for upfront in group.terms.upfront.tolist()]
         terms["coupon"] = None if contract.coupon is None else measures.COUPON.written(contract.coupon)
         terms["strike_rpv01"] = "spot" if contract.strike_at_spot else None
     if isinstance(contract, RecoveryContract):

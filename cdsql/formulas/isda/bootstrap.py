@@ -22,7 +22,7 @@ _NEARLY_SOLVED = 1e-8  # in value, after which the slopes hardly change
 
 
 class Swaps(NamedTuple):
-    """Overnight-indexed swaps, as cash flows on the days that any of them has one."""
+    """Deposits and swaps, as cash flows on the days that any of them has one."""
 
     tenors: tuple[str, ...]
     nodes: Array  # today, then each maturity
@@ -31,20 +31,26 @@ class Swaps(NamedTuple):
     shares: Array  # by day and maturity: the weight of each node's log discount factor
 
     @staticmethod
-    def of(today: int, tenors: tuple[str, ...], schedules: Sequence[Sequence[int]], basis: float) -> "Swaps":
+    def of(
+        today: int, tenors: tuple[str, ...], schedules: Sequence[Sequence[int]], fractions: Sequence[Sequence[float]]
+    ) -> "Swaps":
+        """Lay out swaps, each given by its start and payment days, and by the year fraction of each payment."""
         days = np.unique(np.concatenate(schedules))
         nodes = np.array([today, *(schedule[-1] for schedule in schedules)], dtype=float)
         floating, accruals = np.zeros((2, len(tenors), days.size))
-        for i, schedule in enumerate(schedules):
-            at = np.searchsorted(days, schedule)
-            floating[i, at[[0, -1]]], accruals[i, at[1:]] = (1, -1), np.diff(schedule) / basis
+        for swap, schedule in enumerate(schedules):
+            places = days.searchsorted(np.array(schedule))
+            floating[swap, places[0]] = 1
+            floating[swap, places[-1]] = -1
+            accruals[swap, places[1:]] = fractions[swap]
         shares = np.array([np.interp(days, nodes, unit) for unit in np.eye(nodes.size)[1:]]).T
         return Swaps(tenors, nodes, floating, accruals, shares)
 
 
 def strip_discount(swaps: Swaps, rates: Array) -> Curve:
     """Find the piecewise flat forward rates that put each swap at par."""
-    years, flows = np.diff(swaps.nodes) / HAZARD_BASIS, swaps.floating - rates[..., None] * swaps.accruals
+    years = np.diff(swaps.nodes) / HAZARD_BASIS
+    flows = swaps.floating - rates[..., None] * swaps.accruals
     logs = -np.log1p(rates) * np.cumsum(years)
     for _ in range(_NEWTON_STEPS):
         values = flows * np.exp(logs @ swaps.shares.T)[..., None, :]
@@ -96,7 +102,8 @@ class _Exposures(NamedTuple):
 
     @staticmethod
     def of(pillars: Pillars) -> "_Exposures":
-        grid, nodes = pillars.legs.grid, pillars.nodes[:, None]
+        grid = pillars.legs.grid
+        nodes = pillars.nodes[:, None]
         years = (np.clip(grid.days, nodes[:-1], nodes[1:]) - nodes[:-1]) / HAZARD_BASIS
         parts = np.diff(years), (years[:, 1:] + years[:, :-1]) / 2
         return _Exposures(years, *(np.einsum("ic,pi->icp", grid.cover, x).reshape(x.shape[1], -1) for x in parts))
@@ -104,11 +111,14 @@ class _Exposures(NamedTuple):
 
 def strip_survival(pillars: Pillars, base: Curve | None = None) -> Curve:
     """Find the piecewise flat hazard rates that, added to any of `base`, reprice each pillar."""
-    nodes, years = pillars.nodes, np.diff(pillars.nodes) / HAZARD_BASIS
+    nodes = pillars.nodes
+    years = np.diff(pillars.nodes) / HAZARD_BASIS
     exposures = pillars.legs.memo.of(nodes.tobytes(), _Exposures.of, pillars)
-    known, no_hazard = 0.0, np.zeros(years.size)
+    known = 0.0
+    no_hazard = np.zeros(years.size)
     if base is not None:
-        known, no_hazard = base.log(pillars.legs.days) - trailing(base.log(nodes[0])), np.diff(base.log(nodes)) / years
+        known = base.log(pillars.legs.days) - trailing(base.log(nodes[0]))
+        no_hazard = np.diff(base.log(nodes)) / years
     hazards = _newton(pillars, exposures, known, no_hazard)
     if hazards is None:
         hazards = _one_by_one(pillars, exposures, known, no_hazard)
@@ -118,16 +128,21 @@ def strip_survival(pillars: Pillars, base: Curve | None = None) -> Curve:
 
 def _newton(pillars: Pillars, exposures: _Exposures, known: Floats, no_hazard: Array) -> Array | None:
     """Give up, with None, on quotes that are extreme or at fault. The slopes take the coupon as paid continuously."""
-    legs, loss, coupons = pillars.legs, 1 - trailing(pillars.recovery), pillars.coupons
+    legs = pillars.legs
+    loss = 1 - trailing(pillars.recovery)
+    coupons = pillars.coupons
     protection = coupons * legs.riskless_pv01 + pillars.upfronts
     mean = protection / legs.riskless_pv01
     forward = np.diff(_from_zero(protection)) / np.diff(_from_zero(legs.riskless_pv01))
-    hazards, spans = no_hazard + np.maximum(forward, mean / 2) / loss, legs.grid.spans[:, -1]
-    slopes, worst = None, 0.0
+    hazards = no_hazard + np.maximum(forward, mean / 2) / loss
+    spans = legs.grid.spans[:, -1]
+    slopes = None
+    worst = 0.0
     for _ in range(_NEWTON_STEPS):
         default_leg, annuity, alive, default = legs.flows(known - hazards @ exposures.years)
         values = loss * default_leg - coupons * annuity - pillars.upfronts
-        before, worst = worst, float(np.abs(values).max())
+        before = worst
+        worst = float(np.abs(values).max())
         if slopes is None or not worst < _NEARLY_SOLVED:
             square = (*values.shape, values.shape[-1])
             protected = product(alive, exposures.during) - product(default, exposures.before)
@@ -154,7 +169,8 @@ def _one_by_one(pillars: Pillars, exposures: _Exposures, known: Floats, no_hazar
 
     found = []
     for i, tenor in enumerate(pillars.tenors):
-        gap, lowest = partial(buyers_value, i, known), no_hazard[..., i]
+        gap = partial(buyers_value, i, known)
+        lowest = no_hazard[..., i]
         at_no_hazard = gap(lowest)
         if np.any(at_no_hazard > 1e-13):
             raise InputError(

@@ -36,7 +36,8 @@ class Curve:
         return Curve(days, joined, min(each.last_day for each in curves))
 
     def log(self, day: Floats) -> Floats:
-        days, logs = self.days, self.logs
+        days = self.days
+        logs = self.logs
         if logs.ndim == 1:
             slope = (logs[-1] - logs[-2]) / (days[-1] - days[-2])
             return np.interp(day, days, logs) + slope * np.maximum(day - days[-1], 0.0)

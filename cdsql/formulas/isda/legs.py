@@ -39,7 +39,7 @@ class Schedule(NamedTuple):
         return (*(boundary - 1 for boundary in self.boundaries[1:-1]), self.maturity)
 
 
-class Grid(NamedTuple):
+class IntegrationGrid(NamedTuple):
     """Contracts laid on days between which both rate and hazard are constant.
 
     The last five fields have a last axis of contracts, unless there is only one.
@@ -58,7 +58,7 @@ class Grid(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def grid_of(schedules: Schedule | tuple[Schedule, ...], nodes: bytes) -> Grid:
+def grid_of(schedules: Schedule | tuple[Schedule, ...], nodes: bytes) -> IntegrationGrid:
     """Lay schedules of one trade date on the grid that makes ISDA's integrals exact, given the curves' `nodes`.
 
     A curve's value for a day holds at that day's end, so each period is observed from the day before it starts to
@@ -69,17 +69,19 @@ def grid_of(schedules: Schedule | tuple[Schedule, ...], nodes: bytes) -> Grid:
     coupons = sorted({pair for each in listed for pair in zip(each.observed_days, each.payment_days)})
     observed, payments = np.array(coupons, dtype=float).T
     days = np.unique(np.concatenate([[first], observed, np.frombuffer(nodes)]))
-    days, place = days[(days >= first) & (days <= observed[-1])], {pair: i for i, pair in enumerate(coupons)}
+    days = days[(days >= first) & (days <= observed[-1])]
+    place = {pair: i for i, pair in enumerate(coupons)}
     columns = []
     for each in listed:
-        fractions, boundaries = np.zeros(len(coupons)), np.array(each.boundaries, dtype=float)
+        fractions = np.zeros(len(coupons))
+        boundaries = np.array(each.boundaries, dtype=float)
         fractions[[place[pair] for pair in zip(each.observed_days, each.payment_days)]] = np.diff(boundaries)
         cover = 1.0 * (days[1:] <= each.maturity)
         period_start = boundaries[np.searchsorted(each.observed_days, days[1:])] - 1
         in_days = fractions, cover * ACCRUAL_BASIS, cover * (days[:-1] - period_start + 0.5), cover * np.diff(days)
         columns.append([*(x / ACCRUAL_BASIS for x in in_days), each.accrued_days / ACCRUAL_BASIS])
     weights = columns[0] if isinstance(schedules, Schedule) else [np.stack(x, axis=-1) for x in zip(*columns)]
-    return Grid(*listed[0][:2], days, days.searchsorted(np.asarray(observed)), payments, *weights)
+    return IntegrationGrid(*listed[0][:2], days, days.searchsorted(np.asarray(observed)), payments, *weights)
 
 
 class Flows(NamedTuple):
@@ -94,8 +96,10 @@ class Flows(NamedTuple):
 class Legs:
     """A grid on a discount curve. Values are at cash settlement, given that the name is alive on the trade date."""
 
-    def __init__(self, grid: Grid, discount: Curve) -> None:
-        self.grid, self.days, self.memo = grid, grid.days, Memo()
+    def __init__(self, grid: IntegrationGrid, discount: Curve) -> None:
+        self.grid = grid
+        self.days = grid.days
+        self.memo = Memo()
         logs = discount.log(np.concatenate([grid.days, grid.payment_days, [grid.settlement_day]]))
         logs = logs[..., :-1] - logs[..., -1:]
         self.log_discount: Array = logs[..., : grid.days.size]
@@ -131,10 +135,12 @@ class Legs:
         return default_leg, annuity
 
     def flows(self, log_survival: Array) -> Flows:
-        grid, survival = self.grid, np.exp(log_survival)
+        grid = self.grid
+        survival = np.exp(log_survival)
         hazard = log_survival[..., :-1] - log_survival[..., 1:]
         growth = -1e-300 - hazard - self._rates  # the nudge gives the limits at zero without a branch
-        change, start = np.expm1(growth), survival[..., :-1] * self._starts
+        change = np.expm1(growth)
+        start = survival[..., :-1] * self._starts
         level = change / growth  # the mean of exp(growth u) for u in [0, 1]
         ramp = (change + 1 - level) / growth  # and that of u exp(growth u)
         if self._may_cancel:  # its error of 1e-16 / growth matters only if a negative rate cancels the hazard

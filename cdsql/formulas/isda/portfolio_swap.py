@@ -40,14 +40,18 @@ def adjustment(
     nodes = survival.days[(survival.days > day) & ~((gaps > 0) & (gaps < _LEAST_TRANSITION)).any(axis=1)]
     knots = np.unique([day, *nodes, *maturities])
     knots = np.append(knots, knots[-1] + 1)
-    logs, places = survival.log(knots) - trailing(survival.log(day)), np.searchsorted(maturities[:-1], knots)
-    added, alive = -logs, 1.0
+    logs = survival.log(knots) - trailing(survival.log(day))
+    places = np.searchsorted(maturities[:-1], knots)
+    added = -logs
+    alive = 1.0
     for place, target in enumerate(targets):
-        days, own = target.legs.days, logs * (places == place)
+        days = target.legs.days
+        own = logs * (places == place)
         known = survival.log(days) - trailing(survival.log(day)) + Curve(knots, added).log(days)
         exposure = Curve(knots, own).log(days)
         scale = _scale(target, known, exposure, weights, recoveries, coupon)
-        earlier, alive = alive, mean_of_names(np.exp(known[..., -1] + scale * exposure[..., -1]), weights)
+        earlier = alive
+        alive = mean_of_names(np.exp(known[..., -1] + scale * exposure[..., -1]), weights)
         if np.any(alive > earlier):
             raise InputError(
                 f"The index's quote for {target.label} needs a negative hazard rate after the shorter ones."

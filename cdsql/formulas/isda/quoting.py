@@ -29,7 +29,9 @@ def unriskify(riskless_pv01: Floats, coupon: Floats, recovery: Floats, upfront: 
     """Take the positive root of the paper's quadratic, in the form that does not cancel at small spreads."""
     coupon_leg = coupon * riskless_pv01 / (1 - recovery)
     u = at_most(at_least(upfront / (1 - recovery), -coupon_leg), 1 - 1e-12)
-    a, b, c = (1 - u) / 2, 1 - u - coupon_leg / 2, at_least(u + coupon_leg, 0.0)
+    a = (1 - u) / 2
+    b = 1 - u - coupon_leg / 2
+    c = at_least(u + coupon_leg, 0.0)
     return 2 * c / at_least(b + np.sqrt(b * b + 4 * a * c), 1e-100) * (1 - recovery) / riskless_pv01
 
 
@@ -39,10 +41,14 @@ class Quoting(ABC):
     max_spread: Floats = 1e12  # from here on the upfront is at its limit
 
     def __init__(self, legs: Legs, coupon: Floats, recovery: Floats) -> None:
-        self.legs, self.coupon, self.recovery = legs, coupon, recovery
+        self.legs = legs
+        self.coupon = coupon
+        self.recovery = recovery
         self.lowest = -coupon * legs.riskless_pv01
         self._per_loss = 1 / (1 - recovery)
-        self._upfront, self._upfronts, self._spreads = Memo(256), Memo(16), Memo(16)  # of one strike, and of rows
+        self._upfront = Memo(256)  # of one strike, and of rows
+        self._upfronts = Memo(16)
+        self._spreads = Memo(16)
 
     @abstractmethod
     def annuity(self, spread: Floats) -> Floats:
@@ -74,7 +80,8 @@ class Quoting(ABC):
     @property
     def _last_spread(self) -> Floats:
         """Where the upfront stops rising. That of a later start falls again, as the name may not live so long."""
-        wait, term = self.legs.wait, self.legs.term
+        wait = self.legs.wait
+        term = self.legs.term
         return self.coupon + np.log1p(term / wait) / (term * self._per_loss) if wait else self.max_spread
 
     def reaches(self, upfront: Floats) -> Floats:
@@ -98,9 +105,11 @@ class Quoting(ABC):
 
         The search is in log(1 + spread * scale), in which the annuity varies gently from zero to distress.
         """
-        span, scale = self.highest - self.lowest, self.legs.riskless_pv01 * self._per_loss
+        span = self.highest - self.lowest
+        scale = self.legs.riskless_pv01 * self._per_loss
         share = at_most(at_least((upfront - self.lowest) / span, 0.0), 1 - 1e-11)
-        target, top = self.lowest + share * span, np.log1p(self._last_spread * scale)
+        target = self.lowest + share * span
+        top = np.log1p(self._last_spread * scale)
         guess = np.log1p(unriskify(self.legs.riskless_pv01, self.coupon, self.recovery, target) * scale)
         root = solve_increasing(
             lambda y: self.upfront(np.expm1(y) / scale) - target, 0.0, top, at_most(guess, top), span * (1 - share)

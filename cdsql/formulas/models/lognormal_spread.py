@@ -41,7 +41,8 @@ def mean_spread(slice: IndexSlice, vol: float) -> float:
 
 def _log_medians(slice: IndexSlice) -> SharedSolution:
     """Calibrate against stdev, so that strikes with different vols, and slices with one forward, share the work."""
-    quoting, target = slice.quoting, slice.forward_upfront
+    quoting = slice.quoting
+    target = slice.forward_upfront
     inside = (quoting.lowest < target) & (target < quoting.highest)
     if not everywhere(inside):
         bad, low, high = (first_where(np.logical_not(inside), x) for x in (target, quoting.lowest, quoting.highest))
@@ -62,20 +63,24 @@ def _solve_log_median(quoting: Quoting, target: Floats, stdev: Array) -> Array:
     def halley_step(log_median: Array, rough: bool) -> Array:
         moments = mean_and_slopes(lambda x: quoting.upfront(x) - target, np.exp(log_median), width, shape, rough)
         mean, slope, bend = moments
-        below, above = mean + (target - quoting.lowest), (quoting.highest - target) - mean
+        below = mean + (target - quoting.lowest)
+        above = (quoting.highest - target) - mean
         step = (odds - np.log(below / above)) / (slope * (1 / below + 1 / above))
         return width * step / (1 + step / 2 * (bend / slope + slope * (1 / above - 1 / below)))
 
     def gap(log_median: Array) -> Array:
         return log_odds(lognormal_mean(quoting.upfront, np.exp(log_median), stdev, shape)) - odds
 
-    odds, width = log_odds(target), np.maximum(stdev, _LEAST_STDEV)
-    level, shape = odds + np.log((1 - quoting.recovery) / quoting.legs.riskless_pv01), shape_of(odds, stdev)
+    odds = log_odds(target)
+    width = np.maximum(stdev, _LEAST_STDEV)
+    level = odds + np.log((1 - quoting.recovery) / quoting.legs.riskless_pv01)
+    shape = shape_of(odds, stdev)
     found = level - stdev**2 / 2
     with np.errstate(all="ignore"):  # a step that is wild or not a number hands over to the search, which is sure
         for count in range(_HALLEY_STEPS):
             step = halley_step(found, rough=not count)
-            found, size = found + step, np.abs(step).max(initial=0.0)
+            found = found + step
+            size = np.abs(step).max(initial=0.0)
             if count and size < _LAST_STEP:
                 return found
             if not size < 2:

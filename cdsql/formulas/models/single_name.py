@@ -33,7 +33,8 @@ def lognormal_par_spread(slice: NameSlice, terms: Terms, vol: Floats) -> Floats:
     all_running = not slice.standard and everywhere(terms.upfront == 0)
     if all_running or slice.strike_at_spot or everywhere(slice.default_leg == 0):
         return lognormal_legs(slice, terms, vol)
-    link, stdev = slice.cached(_link), slice.stdev(vol)
+    link = slice.cached(_link)
+    stdev = slice.stdev(vol)
     scale = link.hazard_per_spread(stdev)
     running, upfront = slice.strike_parts(terms)
 
@@ -89,7 +90,8 @@ def _flat_decay(term: float, annuity: Floats) -> Floats:
 
 
 def _solve_log_scale(term: float, rate: Floats, hazard_rate: Floats, forward: Floats, stdev: Array) -> Array:
-    median, riskless = forward * np.exp(-(stdev**2) / 2), 1 / flat_annuity(term, rate)
+    median = forward * np.exp(-(stdev**2) / 2)
+    riskless = 1 / flat_annuity(term, rate)
     excess = 1 / flat_annuity(term, rate + hazard_rate) - riskless
     shape = shape_of(median, excess)
 
@@ -105,8 +107,10 @@ def _solve_log_scale(term: float, rate: Floats, hazard_rate: Floats, forward: Fl
 
 def _exercise_spread(link: _Link, running: Floats, upfront: Floats, scale: Floats) -> Floats:
     """Find the par spread at which the contract is worth the upfront. An error here enters the premium squared."""
-    lowest, highest = -running * link.annuity(0.0), 1 / scale
-    always, never = upfront <= lowest, upfront >= highest
+    lowest = -running * link.annuity(0.0)
+    highest = 1 / scale
+    always = upfront <= lowest
+    never = upfront >= highest
     share = at_most(at_least((upfront - lowest) / (highest - lowest), 1e-12), 1 - 1e-12)
     target = lowest + share * (highest - lowest)
 

@@ -15,7 +15,7 @@ Array: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 Positions: TypeAlias = NDArray[np.intp]
 Labels: TypeAlias = NDArray[np.object_]
-Where: TypeAlias = slice | Mask | Positions
+Where: TypeAlias = int | slice | Mask | Positions
 Shape: TypeAlias = tuple[int, ...]
 # A float or an array of floats, or of their comparisons. NumPy's stubs cannot say that a result has the kind of its
 # arguments, so a union would need a cast wherever a formula is called on one trade.
@@ -51,6 +51,11 @@ def everywhere(condition: Floats) -> bool:
 
 def is_many(x: object) -> bool:
     return isinstance(x, np.ndarray) and x.ndim > 0
+
+
+def is_zero(amount: Floats) -> bool:
+    """Say whether an amount is the single number zero. An array never is, because it brings axes of its own."""
+    return not is_many(amount) and bool(amount == 0)
 
 
 def shape_of(*values: Floats) -> Shape:
@@ -113,7 +118,8 @@ def weighted_sum(function: Callable[[Array], Array], nodes: Array, weights: Arra
     if not shape:
         return weights @ function(nodes)
     size = math.prod(shape)
-    step, nodes = max(BLOCK // max(size, 1), 1), leading(nodes, shape)
+    step = max(BLOCK // max(size, 1), 1)
+    nodes = leading(nodes, shape)
     total: Floats = 0.0
     for start in range(0, len(nodes), step):
         these = weights[..., start : start + step]

@@ -30,12 +30,15 @@ def factorise(column: Any) -> tuple[Positions, list[Any]]:
 
 def grouped(codes: Sequence[Positions], count: int) -> Iterator[Positions]:
     """Yield the rows that agree in every column of codes."""
-    key, size = np.zeros(count, np.intp), 1
+    key = np.zeros(count, np.intp)
+    size = 1
     for column in codes:
         width = int(column.max(initial=0)) + 1
         if size * width > 2**62:
-            key, size = np.unique(key, return_inverse=True)[1], count
-        key, size = key * width + column, size * width
+            key = np.unique(key, return_inverse=True)[1]
+            size = count
+        key = key * width + column
+        size = size * width
     order = np.argsort(key.astype(np.uint16) if size <= 2**16 else key, kind="stable")  # a radix sort, if it can be
     if count:
         yield from np.split(order, np.flatnonzero(np.diff(key[order])) + 1)

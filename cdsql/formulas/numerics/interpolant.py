@@ -41,7 +41,9 @@ class Interpolant:
     """
 
     def __init__(self, function: Callable[[Array], Array | tuple[Array, Array]], shape: Shape = ()) -> None:
-        self._function, self._shape, self._markets = function, shape, math.prod(shape)
+        self._function = function
+        self._shape = shape
+        self._markets = math.prod(shape)
         self._offsets = np.arange(self._markets).reshape(shape)
         self._tables: tuple[Array, list[list[float]]] = (np.empty((_ORDER, 0)), [])
 
@@ -50,14 +52,17 @@ class Interpolant:
         if isinstance(position, float) and not self._shape:
             if not 0 <= position < len(self._tables[1]):
                 self._reach(position, position)
-            offset, value = position % 1.0, 0.0
+            offset = position % 1.0
+            value = 0.0
             for coefficient in self._tables[1][int(position)]:
                 value = value * offset + coefficient
             return value
         position = np.asarray(position)
         self._reach(position.min(initial=0.0), position.max(initial=0.0))
         whole = np.floor(position)
-        panel, offsets, table = whole.astype(np.intp), position - whole, self._tables[0]
+        panel = whole.astype(np.intp)
+        offsets = position - whole
+        table = self._tables[0]
         coefficients = table.take(panel * self._markets + self._offsets if self._shape else panel, axis=1)
         values = coefficients[0] * offsets
         for row in coefficients[1:-1]:
@@ -90,7 +95,9 @@ class SharedSolution:
     """The solution of an equation at any x: tabulated if many trades will read it, and otherwise solved for each."""
 
     def __init__(self, solve: Callable[[Array], Array], shape: Shape) -> None:
-        self._solve, self._shape, self._table = solve, shape, Interpolant(solve, shape)
+        self._solve = solve
+        self._shape = shape
+        self._table = Interpolant(solve, shape)
 
     def __call__(self, x: Floats) -> Floats:
         if self._shape and np.shape(x)[-1:] < (self._shape[-1] * _SAMPLES // 2,):

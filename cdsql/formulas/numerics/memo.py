@@ -4,7 +4,7 @@ What one curve or market gives is kept on that object, and goes when it goes. Wh
 and is kept only while a `workspace` is open.
 """
 
-import gc
+import weakref
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -64,13 +64,12 @@ def scratch() -> Memo:
     return Memo(_WORKSPACE_ENTRIES) if memo is None else memo
 
 
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """For work that keeps many objects and makes no cycles: a collection would walk the whole heap and free nothing."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
+_shared: weakref.WeakValueDictionary[Hashable, Any] = weakref.WeakValueDictionary()
+
+
+def shared(key: Hashable, make: Callable[[], T]) -> T:
+    """Return the one living object for `key`, so that engines built on the same inputs share all that they give."""
+    found: T | None = _shared.get(key)
+    if found is None:
+        found = _shared[key] = make()
+    return found

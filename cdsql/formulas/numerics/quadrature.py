@@ -82,7 +82,8 @@ def lognormal_option(
     """
     z = (np.log(at_least(boundary, 1e-300)) - log_median) / at_least(stdev, 1e-100)
     side = choose(z > 0, 1.0, -1.0)
-    start, slope = at_most(side * z, 40.0), side * stdev
+    start = at_most(side * z, 40.0)
+    slope = side * stdev
     peak = at_least(slope, 0.0)  # a payoff that grows with S moves the mass out to here
     length = peak - start + np.sqrt(at_least(start - peak, 0.0) ** 2 + _REACH**2)
 
@@ -116,11 +117,15 @@ def _half_normal_rule(count: int) -> tuple[Array, Array]:
     """
     x, fine = _legendre_rule(8)
     fine = fine * normal_density(_REACH * x)
-    last, this, centres, norms = 0 * x, np.ones_like(x) / math.sqrt(fine.sum()), [], [0.0]
+    last = 0 * x
+    this = np.ones_like(x) / math.sqrt(fine.sum())
+    centres = []
+    norms = [0.0]
     for _ in range(count):
         centres.append(fine @ (x * this**2))
         following = (x - centres[-1]) * this - norms[-1] * last
         norms.append(math.sqrt(fine @ following**2))
-        last, this = this, following / norms[-1]
+        last = this
+        this = following / norms[-1]
     nodes, vectors = np.linalg.eigh(np.diag(centres) + np.diag(norms[1:-1], -1))
     return nodes, fine.sum() * vectors[0] ** 2 / normal_density(_REACH * nodes)

@@ -28,11 +28,13 @@ def solve_increasing(
     """
     if not everywhere(abs(guess + low + high + slope) < math.inf):
         raise InputError("A root search was given a start or a bound that is not a finite number.")
-    x, value = guess, function(guess)
+    x = guess
+    value = function(guess)
     for count in range(_MOST_STEPS):
         if not everywhere(abs(value) < math.inf):
             break
-        low, high = choose(value < 0, x, low), choose(value > 0, x, high)
+        low = choose(value < 0, x, low)
+        high = choose(value > 0, x, high)
         step = value / slope
         proposal = x - step
         inside = (proposal > low) & (proposal < high)
@@ -44,5 +46,6 @@ def solve_increasing(
         following_value = function(following)
         secant = (following_value - value) / (following - x + (following == x))
         slope = choose(secant > 1e-100, secant, slope)
-        x, value = following, following_value
+        x = following
+        value = following_value
     raise InputError("A root search did not converge: the model returned a value that is not a finite number.")

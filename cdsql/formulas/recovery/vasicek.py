@@ -39,10 +39,12 @@ def variance(mean: float, width: float) -> float:
 
 def recovery_option(sign: Floats, mean: Floats, width: Floats, strike: Floats) -> Floats:
     """Return the mean payoff given default of a call (`sign` +1) or a put (-1) on the recovery."""
-    fixed, intrinsic = is_fixed(mean, width), np.maximum(sign * (mean - strike), 0.0)
+    fixed = is_fixed(mean, width)
+    intrinsic = np.maximum(sign * (mean - strike), 0.0)
     if everywhere(fixed):
         return intrinsic
-    mean, width = np.where(fixed, 0.5, mean), np.where(fixed, 0.5, width)
+    mean = np.where(fixed, 0.5, mean)
+    width = np.where(fixed, 0.5, width)
     c = -sign * score_of(mean, width, strike)
     value = np.maximum(sign * (bivariate_normal(ndtri(mean), c, sign * width) - strike * ndtr(c)), 0.0)
     return np.where(fixed, intrinsic, value)[()]

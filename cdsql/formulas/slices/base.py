@@ -85,8 +85,8 @@ class OptionSlice(Slice, ABC):
         """Return the value of a payer less that of a receiver."""
 
     @abstractmethod
-    def strike_on(self, plain: Self, terms: Terms) -> Floats:
-        """Return the strike on `plain`, a slice of the same expiry, that is exercised at the same level."""
+    def strike_on(self, vanilla: Self, terms: Terms) -> Floats:
+        """Return the strike on `vanilla`, a slice of the same expiry, that is exercised at the same level."""
 
     @abstractmethod
     def breakeven(self, terms: Terms, premium: Floats) -> Floats:

@@ -42,7 +42,8 @@ class IndexSlice(OptionSlice):
     def __post_init__(self) -> None:
         protection = self.spread * self.spot_annuity + self.forward_adjustment
         coupons = self.quoting.coupon * (self.spot_annuity - self.carry_annuity)
-        self.protection, self.forward_upfront = self.factor * protection, (protection - coupons) / self.discount
+        self.protection = self.factor * protection
+        self.forward_upfront = (protection - coupons) / self.discount
         self.underlying_value = self.discount * (self.loss + self.factor * self.forward_upfront)
 
     @property
@@ -69,7 +70,7 @@ class IndexSlice(OptionSlice):
         return (self.strike_value(strike) / self.discount - self.loss) / self.factor
 
     def exercise_spread(self, strike: Floats) -> Floats:
-        if not self.price_struck and everywhere(self.factor == self.trade_factor):
+        if not self.price_struck and everywhere((self.factor == self.trade_factor) & (self.loss == 0)):
             return strike
         return self.quoting.strike_spread(self.exercise_upfront(strike))
 
@@ -88,13 +89,13 @@ class IndexSlice(OptionSlice):
     def forward_price(self) -> float:
         return float(replace(self, price_struck=True).forward_strike())
 
-    def strike_on(self, plain: Self, terms: Terms) -> Floats:
-        same = (self.loss == plain.loss) & (self.trade_factor == plain.trade_factor)
-        if self.price_struck == plain.price_struck and everywhere(same):
+    def strike_on(self, vanilla: Self, terms: Terms) -> Floats:
+        same = (self.loss == vanilla.loss) & (self.trade_factor == vanilla.trade_factor)
+        if self.price_struck == vanilla.price_struck and everywhere(same):
             return at_least(terms.strike, 1e-12)
-        value = self.strike_value(terms.strike) + self.discount * (plain.loss - self.loss)
-        upfront = value / (plain.trade_factor * plain.strike_discount)
-        strike = price_of_upfront(upfront) if plain.price_struck else self.quoting.strike_spread(upfront)
+        value = self.strike_value(terms.strike) + self.discount * (vanilla.loss - self.loss)
+        upfront = value / (vanilla.trade_factor * vanilla.strike_discount)
+        strike = price_of_upfront(upfront) if vanilla.price_struck else self.quoting.strike_spread(upfront)
         return at_least(strike, 1e-12)
 
     def breakeven(self, terms: Terms, premium: Floats) -> Floats:

@@ -94,12 +94,12 @@ class NameSlice(OptionSlice):
     def forward_value(self, strike: Floats) -> Floats:
         return self.default_leg - self.strike_value(strike)
 
-    def strike_on(self, plain: Self, terms: Terms) -> Floats:
-        if plain.standard:
-            same = (self.quoting.coupon == plain.quoting.coupon) & (self.quoting.recovery == plain.quoting.recovery)
+    def strike_on(self, vanilla: Self, terms: Terms) -> Floats:
+        if vanilla.standard:
+            same = (self.quoting.coupon == vanilla.quoting.coupon) & (self.quoting.recovery == vanilla.quoting.recovery)
             if self.standard and not self.strike_at_spot and everywhere(same):
                 return at_least(terms.strike, 1e-12)
-            return at_least(plain.quoting.nearest_spread(plain._upfront_worth(self.strike_leg(terms))), 1e-12)
+            return at_least(vanilla.quoting.nearest_spread(vanilla._upfront_worth(self.strike_leg(terms))), 1e-12)
         all_running = not self.standard and everywhere(terms.upfront == 0)
         return at_least(terms.strike if all_running else self.strike_leg(terms) / self.annuity, 1e-12)
 

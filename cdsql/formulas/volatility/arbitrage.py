@@ -62,10 +62,8 @@ def parity_value(cash: Array, payers: Band, receivers: Band) -> float | None:
 
 def time_values(cash: Array, underlying: float, payers: Band, receivers: Band) -> tuple[Band, Band]:
     """Return the time values that the out-of-the-money quotes allow, and those that the others do."""
-    payers, receivers = (
-        payers.less(np.maximum(underlying - cash, 0.0)),
-        receivers.less(np.maximum(cash - underlying, 0.0)),
-    )
+    payers = payers.less(np.maximum(underlying - cash, 0.0))
+    receivers = receivers.less(np.maximum(cash - underlying, 0.0))
     above = cash > underlying
     return Band(*np.where(above, payers, receivers)), Band(*np.where(above, receivers, payers))
 

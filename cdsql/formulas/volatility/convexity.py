@@ -32,21 +32,24 @@ _PROBE = 0.2
 _MOST_STEP, _MOST_STEPS = 0.1, 40
 
 
-class _Grid:
+class _CheckedStrikes:
     """The strikes at which one smile is checked, and the bends that it can be given. It knows no market."""
 
     def __init__(self, smile: Smile) -> None:
-        knots, (left, right) = smile.knots, smile.wings
+        knots = smile.knots
+        (left, right) = smile.wings
         steps = np.maximum(np.round(_LEAST_INTERVALS * np.diff(knots) / np.ptp(knots)), 3).astype(int)
         inner = [np.linspace(a, b, count, endpoint=False) for a, b, count in zip(knots, knots[1:], steps)]
         if not smile.price_struck:
             right = min(right, max(coordinate(_WIDEST_SPREAD, False) - knots[-1], 1e-3) / _WING[-1])
         self.y = np.concatenate([knots[0] - left * _WING[::-1], *inner, knots[-1:], knots[-1] + right * _WING])
-        self.strikes, self.vols = strike_at(self.y, smile.price_struck), np.exp(smile.log_vols(self.y))
+        self.strikes = strike_at(self.y, smile.price_struck)
+        self.vols = np.exp(smile.log_vols(self.y))
         self.quoted = _WING.size + np.append(0, np.cumsum(steps))
         # Each rule of the grid is let off by the quotes near its middle. The quotes' own rules follow the grid's.
         own = [_points(np.arange(self.y.size), span) for span in _SPANS]
-        self.own_rules, self.rules = _Rules.of(np.hstack(own)), _Rules.of(np.hstack([*own, _points(self.quoted)]))
+        self.own_rules = _Rules.of(np.hstack(own))
+        self.rules = _Rules.of(np.hstack([*own, _points(self.quoted)]))
         low, middle, high = self.own_rules.points
         self.checked = low.size
         distances = np.abs(np.interp(middle, self.quoted, np.arange(knots.size)) - np.arange(knots.size)[:, None])
@@ -57,7 +60,8 @@ class _Grid:
     @cached_property
     def bends(self) -> Array:
         """Return bends by grid point and column, such that the cost of a mix is the sum of its squared weights."""
-        unit, widths = np.eye(self.y.size), np.gradient(self.y)
+        unit = np.eye(self.y.size)
+        widths = np.gradient(self.y)
         length = 2 * widths
         curvature = self.derivatives[1] * length[:, None] ** 2
         free = np.delete(unit, self.quoted, axis=1)
@@ -74,8 +78,8 @@ class _Grid:
 
 
 @lru_cache(maxsize=512)
-def _grid(smile: Smile) -> _Grid:
-    return _Grid(smile)
+def _grid(smile: Smile) -> _CheckedStrikes:
+    return _CheckedStrikes(smile)
 
 
 def _points(points: Positions, span: int = 1) -> Positions:
@@ -104,7 +108,8 @@ class _Rules(NamedTuple):
 def butterflies(cash: Array, payers: Array, rules: _Rules | None = None) -> Array:
     """Return what each point's butterfly is worth; at the two ends, the spread that must not be negative."""
     rules = rules or _Rules.of(_points(np.arange(cash.shape[-1])))
-    at, (share, reach) = payers.take(rules.points, -1), rules.shares(cash)
+    at = payers.take(rules.points, -1)
+    (share, reach) = rules.shares(cash)
     left = at[..., 0, :]
     return left + (at[..., 2, :] - left) * share - at[..., 1, :] - reach * rules.of_receivers
 
@@ -121,7 +126,8 @@ def repaired(smile: Smile, slice: OptionS, model: Model[OptionS], drift: Floats)
     premium = partial(model.__call__, slice, Terms(np.copysign(1.0, cash), strikes))
     time_values = premium(np.minimum(grid.vols, model.max_vol))
     worth = butterflies(cash, time_values + np.maximum(gains, 0.0), grid.rules)
-    margins, flies = worth[..., : grid.checked], worth[..., grid.checked :]
+    margins = worth[..., : grid.checked]
+    flies = worth[..., grid.checked :]
     if margins.min() >= -_MATTERS:
         return plain
     tight = np.minimum(_TIGHT_SHARE * time_values.take(grid.quoted, -1), _TIGHT)
@@ -142,15 +148,18 @@ def _read(smile: Smile, drift: Floats, bend: Callable[[Floats], Floats] | None, 
     return smile(strike) * np.exp(bend(coordinate(strike, smile.price_struck))) if bend else smile(strike)
 
 
-def _bend_at(grid: _Grid, bends: Array, slopes: Array, y: Floats) -> Floats:
+def _bend_at(grid: _CheckedStrikes, bends: Array, slopes: Array, y: Floats) -> Floats:
     y = np.minimum(np.maximum(y, grid.y[0]), grid.y[-1])
     left = np.searchsorted(grid.y[1:-1], y)
-    width, markets = grid.y[left + 1] - grid.y[left], (trailing(np.arange(len(bends))),) * (bends.ndim - 1)
+    width = grid.y[left + 1] - grid.y[left]
+    markets = (trailing(np.arange(len(bends))),) * (bends.ndim - 1)
     start, end, first, last = (x[*markets, i] for x in (bends, slopes) for i in (left, left + 1))
     return cubic(start, end - start, width * first, width * last, (y - grid.y[left]) / width)
 
 
-def _least_bend(grid: _Grid, let_through: Array, gains: Array, middle: Array, low: Array, high: Array) -> Array:
+def _least_bend(
+    grid: _CheckedStrikes, let_through: Array, gains: Array, middle: Array, low: Array, high: Array
+) -> Array:
     """Solve one market by Gauss-Newton steps.
 
     The log of a time value is taken as linear in the bend and in 1 / vol², as it is at the money and far from it.
@@ -158,14 +167,18 @@ def _least_bend(grid: _Grid, let_through: Array, gains: Array, middle: Array, lo
     down, up = (np.log((x + 1e-30) / (middle + 1e-30)) for x in (low, high))
     tail = np.clip(-(up + down) / (2 * np.cosh(2 * _PROBE) - 2), 0.0, 50.0)
     power = (up + tail * np.expm1(-2 * _PROBE)) / _PROBE
-    rules, cash = grid.own_rules, -gains
+    rules = grid.own_rules
+    cash = -gains
     share, lower, centre, upper = rules.shares(cash)[0], *rules.points
     fixed = (butterflies(cash, np.maximum(gains, 0.0), rules) + let_through) / _COSTLY
-    flies, each = np.zeros((grid.checked, gains.size)), np.arange(grid.checked)
-    flies[each, upper], flies[each, centre] = share / _COSTLY, -1 / _COSTLY
+    flies = np.zeros((grid.checked, gains.size))
+    each = np.arange(grid.checked)
+    flies[each, upper] = share / _COSTLY
+    flies[each, centre] = -1 / _COSTLY
     flies[each, lower] += (1 - share) / _COSTLY
     watched = np.zeros(fixed.size, dtype=bool)
-    weights, reach = np.zeros(grid.bends.shape[1]), _MOST_STEP
+    weights = np.zeros(grid.bends.shape[1])
+    reach = _MOST_STEP
     for count in range(_MOST_STEPS):
         bend = grid.bends @ weights
         time_values = middle * np.exp(power * bend - tail * np.expm1(-2 * bend))
@@ -188,7 +201,8 @@ def _least_weights(flies: Array, slopes: Array, needs: Array, watched: Mask) -> 
     while True:
         if watched.any():
             these = product(flies[watched], slopes).T
-            matrix, target = np.vstack([these, np.eye(these.shape[1])]), np.append(0 * weights, needs[watched])
+            matrix = np.vstack([these, np.eye(these.shape[1])])
+            target = np.append(0 * weights, needs[watched])
             weights = these @ nnls(matrix, target, maxiter=100 * target.size)[0]
         broken = np.where(watched, 0.0, needs - flies @ (slopes @ weights))
         if broken.max() <= 0:

@@ -18,7 +18,8 @@ def implied_vol(
     premium_at: Callable[[Floats], Floats], premium: Floats, notional: Floats = 1.0, max_vol: float = MAX_VOL
 ) -> Floats:
     """Find the vol at which `premium_at` gives `premium`, per unit of notional. `notional` scales the error message."""
-    floor, high = premium_at(0.0), min(_USUAL_VOL, max_vol)
+    floor = premium_at(0.0)
+    high = min(_USUAL_VOL, max_vol)
     cap = premium_at(high)
     if not everywhere(premium <= cap) or not everywhere(premium >= floor - _ROUNDING):
         high = max_vol
@@ -48,7 +49,8 @@ def _require_attainable(premium: Floats, floor: Floats, cap: Floats, notional: F
 
 def matching_vol(slice: S, model: Model[S], terms: Terms, premium: Floats) -> Floats:
     """Find the vols of out-of-the-money premiums. One too small to tell vols apart is given none."""
-    floor, cap = model(slice, terms, 0.0), model(slice, terms, min(_USUAL_VOL, model.max_vol))
+    floor = model(slice, terms, 0.0)
+    cap = model(slice, terms, min(_USUAL_VOL, model.max_vol))
     telling = (premium > _NEGLIGIBLE) | ((premium > floor + 1e-200) & (premium < cap))
 
     def premium_at(vol: Floats) -> Floats:

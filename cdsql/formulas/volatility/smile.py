@@ -44,18 +44,22 @@ def variance_weights(time: float, early: float, late: float) -> tuple[float, flo
 class Smile:
     def __init__(self, strikes: Floats, vols: Floats, price_struck: bool) -> None:
         y = coordinate(np.asarray(strikes, dtype=float), price_struck)
-        self.price_struck, self.knots = price_struck, np.sort(y)
+        self.price_struck = price_struck
+        self.knots = np.sort(y)
         self.vols: Array = np.asarray(vols, dtype=float)[np.argsort(y)]
         self._read = Memo(16)
         self.is_flat = bool(np.ptp(self.vols) == 0)
         if not self.is_flat:
-            self._logs, self._widths = np.log(self.vols), np.diff(self.knots)
+            self._logs = np.log(self.vols)
+            self._widths = np.diff(self.knots)
             self._fit()
 
     def _fit(self) -> None:
         """Tighten by a rule that is continuous in the quotes."""
-        tension, each = np.full(self._widths.size, 3.0), np.arange(self._widths.size)
-        middle, half_range = (self.vols[1:] + self.vols[:-1]) / 2, np.abs(np.diff(self.vols)) / 2
+        tension = np.full(self._widths.size, 3.0)
+        each = np.arange(self._widths.size)
+        middle = (self.vols[1:] + self.vols[:-1]) / 2
+        half_range = np.abs(np.diff(self.vols)) / 2
         for _ in range(_TIGHTENINGS):
             self._slopes = self._continuous_slopes(tension)
             steps, first, last = np.diff(self._logs), *(self._widths * d for d in (self._slopes[:-1], self._slopes[1:]))
@@ -67,7 +71,8 @@ class Smile:
 
     def _continuous_slopes(self, tension: Array) -> Array:
         """Return the slopes at which the second derivative is continuous, and zero at both ends."""
-        own, other = (tension - 1) / self._widths, 1 / self._widths
+        own = (tension - 1) / self._widths
+        other = 1 / self._widths
         pulls = tension * np.diff(self._logs) / self._widths**2
         matrix = np.diag(np.append(own, 0) + np.append(0, own)) + np.diag(other, 1) + np.diag(other, -1)
         return np.linalg.solve(matrix, np.append(pulls, 0) + np.append(0, pulls))

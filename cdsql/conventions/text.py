@@ -1,0 +1,19 @@
+"""Comparing and listing names, as people write them."""
+
+import unicodedata
+from collections.abc import Iterable
+
+
+def squeeze(text: str) -> str:
+    """Drop case, spaces and punctuation, so that "Trade Date" is "trade_date"."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text).casefold()))
+
+
+def listing(items: Iterable[object], most: int = 10) -> str:
+    listed = [str(item)[:60] for item in items]
+    return ", ".join(listed[:most]) + f" and {len(listed) - most:,} more" * (len(listed) > most)
+
+
+def counted(count: int, noun: str) -> str:
+    """Return a count with its noun, such as "1 trade" or "2,000 trades"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

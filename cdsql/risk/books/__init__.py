@@ -1,0 +1,1 @@
+"""Books: many trades valued together, with their columns and totals."""

@@ -1,0 +1,1 @@
+"""P&L: what a book made between two days, and why."""

@@ -1,0 +1,1 @@
+"""Scenarios: what a book would be worth in other markets, and the tail of its losses."""
