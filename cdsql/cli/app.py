@@ -2,10 +2,12 @@
 
 import argparse
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
 
 import QuantLib as ql
 
@@ -18,6 +20,7 @@ from cdsql.cli.commands import (
     history,
     import_,
     price,
+    quote,
     report,
     risk,
     run,
@@ -29,7 +32,7 @@ from cdsql.cli.progress import Progress
 from cdsql.conventions.display import printable
 from cdsql.errors import BookError, Error, FileError
 
-_COMMANDS = price, risk, explain, report, exercise, history, scenarios, vols, run, convert, import_, demo
+_COMMANDS = quote, price, risk, explain, report, exercise, history, scenarios, vols, run, convert, import_, demo
 FAILED = 1
 INCOMPLETE = 3
 INTERRUPTED = 130
@@ -49,7 +52,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code: 0, 1 for an error, or 3 if `--keep-going` left rows out."""
-    options = build_parser().parse_args(arguments)
+    options = build_parser().parse_args(_unambiguous(sys.argv[1:] if arguments is None else arguments))
     progress = Progress()
     try:
         with _own_settings(), _plain_warnings(progress), progress.watching():
@@ -67,6 +70,23 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if job.left_out:
         _complain("left out, and not in any total:", *dict.fromkeys(job.left_out))
     return INCOMPLETE if job.left_out else 0
+
+
+def _unambiguous(arguments: Sequence[str]) -> list[str]:
+    """Keep a flag from taking the command's own file as its value, where that file follows the flag."""
+    words = list(map(str, arguments))
+    for place, (word, following) in enumerate(pairwise(words)):
+        if word == "--count-expiry-day" and not re.fullmatch(r"[-+]?[\d.]+", following):
+            words[place] = "--count-expiry-day=1"
+    if "--history" in words[:-1] and words[0] != "backtest" and not _names_its_file(words):
+        place = words.index("--history")
+        words[place : place + 2] = [f"--history={words[place + 1]}"]
+    return words
+
+
+def _names_its_file(words: Sequence[str]) -> bool:
+    """Say whether the command's own file comes straight after its name."""
+    return not words[1].startswith("-")
 
 
 def _complain(*lines: str) -> None:

@@ -12,9 +12,10 @@ from cdsql.files.tables.dialect import DATE_ORDERS, DECIMAL_MARKS, PREMIUM_UNITS
 T = TypeVar("T")
 
 
-def add_market(parser: argparse.ArgumentParser, engines: bool = True) -> None:
+def add_market(parser: argparse.ArgumentParser, engines: bool = True, required: bool = True) -> None:
+    """Add the market file and the choice of models."""
     group = parser.add_argument_group("market and models")
-    group.add_argument("--market", required=True, help="the market file (TOML)")
+    group.add_argument("--market", required=required, help="the market file (TOML)")
     group.add_argument("--rpv01", choices=RPV01S, default="isda", help="spread to upfront, for indices (default: isda)")
     if engines:
         group.add_argument(
@@ -26,7 +27,14 @@ def add_market(parser: argparse.ArgumentParser, engines: bool = True) -> None:
             default="lognormal-spread",
             help="for single names (default: %(default)s)",
         )
-        group.add_argument("--count-expiry-day", action="store_true", help="add a day of index volatility")
+        group.add_argument(
+            "--count-expiry-day",
+            nargs="?",
+            const=1.0,
+            type=float,
+            metavar="FRACTION",
+            help="add a day of index volatility, or a part of one such as 0.4",
+        )
 
 
 def add_dialect(
@@ -95,9 +103,21 @@ def add_previous(parser: argparse.ArgumentParser, required: bool) -> None:
     group.add_argument("--previous-trades", metavar="TRADES", help="its trades (default: those traded by then)")
 
 
+def add_history(parser: argparse.ArgumentParser, what: str, required: bool = False) -> None:
+    """Add `--history`, which takes several files."""
+    parser.add_argument(
+        "--history",
+        nargs="+",
+        action="extend",
+        required=required,
+        metavar="FILE",
+        help=f"{what}: tables (CSV, TSV or xlsx), or a folder of them",
+    )
+
+
 def add_past_moves(parser: argparse.ArgumentParser, confidence: float | None) -> None:
     group = parser.add_argument_group("historical moves")
-    group.add_argument("--history", metavar="FILE", help="dated levels (CSV, TSV or xlsx)")
+    add_history(parser, "dated levels")
     group.add_argument("--horizon", type=int, default=1, help="observations in each move (default: 1)")
     group.add_argument("--absolute", action="store_true", help="move spreads and vols by differences, not ratios")
     usual = confidence or "99, or the most that the history allows"

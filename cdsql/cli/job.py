@@ -6,20 +6,25 @@ import argparse
 import io
 import re
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
+
+import QuantLib as ql
 
 from cdsql.cli.progress import Progress
 from cdsql.conventions.display import Columns, printable, text_table
 from cdsql.conventions.text import listing
 from cdsql.errors import BookError, FileError, InputError, warn
 from cdsql.files import output
-from cdsql.files.history import Levels, read_history
+from cdsql.files.history.levels import LevelsByUnderlying
+from cdsql.files.history.reader import history_sources, read_history
 from cdsql.files.imports.trades import files_in, is_folder
-from cdsql.files.market.reader import read_market
-from cdsql.files.market.underlyings import MarketFile
+from cdsql.files.market.document import MarketDocument, load_document
+from cdsql.files.market.market_file import MarketFile
+from cdsql.files.market.reader import build_market, models_of
+from cdsql.files.market.underlyings import Models
 from cdsql.files.tables.dialect import Dialect
 from cdsql.files.trades.reader import checked_trades
 from cdsql.risk.books.book import Book
@@ -29,8 +34,9 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-_INPUTS = ("trades", "quotes", "files", "history", "market", "previous", "previous_trades")
-_OUTPUTS = ("output", "plot", "surface")
+_INPUTS = ("trades", "quotes", "files", "history", "market", "previous", "previous_trades", "curve", "rules")
+_OUTPUTS = ("output", "plot", "surface", "final_trades")
+_MODEL_FLAGS = ("engine", "name_engine", "rpv01", "count_expiry_day")
 _PICTURES = ("png", "svg", "pdf")
 _DIALECT = ("date_order", "decimal", "encoding", "sheet", "party", "premium_unit", "underlying")
 
@@ -45,13 +51,18 @@ class Job:
         self.failed: list[str] = []  # the ids of the trades among those
         self.skip = self.left_out.append if self.option("keep_going") else None
         self.inputs: list[str | Path] = []
-        for given in filter(None, map(self.option, _INPUTS)):
+        for name in _INPUTS:
+            given = self.option(name) or []
             for path in given if isinstance(given, list) else [given]:
-                self.inputs += files_in(path) if is_folder(path) else [path]
+                if is_folder(path):
+                    self.inputs += map(str, history_sources(path) if name == "history" else files_in(path))
+                else:
+                    self.inputs.append(path)
         self._check_destinations()
         path = self.option("output")
         usual = self.option("usual_format")
-        self._format = self.option("format") or (output.format_of(path) if path and usual else usual)
+        is_tabular = path and usual and output.suffix_of(path) not in (self.option("page_suffixes") or ())
+        self._format = self.option("format") or (output.format_of(path) if is_tabular else usual)
         if self._format == "xlsx" and not path:
             raise InputError("--format xlsx needs --output FILE.")
         if self.option("plot") and output.suffix_of(self.options.plot) not in _PICTURES:
@@ -73,25 +84,41 @@ class Job:
     def market(self) -> MarketFile:
         return self.read_market(self.options.market)
 
+    @property
+    def models(self) -> Models:
+        """The models that the flags choose."""
+        return models_of(**{name: self.option(name) for name in _MODEL_FLAGS if self.option(name)})
+
     def read_market(self, path: str) -> MarketFile:
         """Read a market file, and move the evaluation date to its own."""
         self.progress.stage("reading the market")
-        models = {x: self.option(x) for x in ("engine", "name_engine", "rpv01", "count_expiry_day") if self.option(x)}
-        market = read_market(path, set_evaluation_date=True, **models)
-        self.inputs += market.files
-        self._check_destinations()
+        return self.build_market(load_document(path, None))
+
+    def build_market(self, document: MarketDocument) -> MarketFile:
+        """Build a market, and move the evaluation date to its own."""
+        ql.Settings.instance().evaluationDate = ql.Date(document.day)
+        market = build_market(document, self.models)
+        self.protect(market.files)
         return market
+
+    def protect(self, inputs: Iterable[str]) -> None:
+        """Refuse to write over these files, which another file has pointed to."""
+        self.inputs += inputs
+        self._check_destinations()
 
     def book(self, *greeks: str) -> Book:
         market = self.market
         steps = self.progress.stage("reading and valuing the trades")
         book = checked_trades(self.options.trades, market, self.dialect, self.skip, greeks, steps, self.failed)
         if expired := book.expired():
-            warn(f"expired before {market.date.ISO()}, and so worth nothing: {listing(expired)}.")
+            warn(
+                f"expired before {market.date.ISO()}, and so no longer valued: {listing(expired)}. "
+                "An option that was exercised may have left a position to book."
+            )
         return book
 
     @cached_property
-    def history(self) -> dict[str, Levels]:
+    def history(self) -> LevelsByUnderlying:
         market = self.market
         _ = self.progress.stage("reading the history")
         return read_history(self.options.history, market, self.dialect, skip=self.skip)
@@ -145,11 +172,17 @@ class Job:
         elif self._format in ("table", "xlsx"):
             tables = {**tables, **{name: make() for name, make in also.items()}}
         if self.is_for_reading:
-            titled = len(tables) > 1
-            self.emit_text("\n\n".join(f"{k.capitalize()}\n" * titled + text_table(x) for k, x in tables.items()))
+            texts = {name: text_table(table) for name, table in tables.items()}
+            if len(texts) > 1:
+                texts = {name: f"{name.capitalize()}\n{text}" for name, text in texts.items()}
+            self.emit_text("\n\n".join(texts.values()))
         elif self.options.output:
             with output.replacing(self.options.output, self.inputs) as file:
                 output.write_tables(tables, self._format, file)
+        elif not hasattr(sys.stdout, "buffer"):  # as in a notebook
+            output.write_tables(tables, self._format, written := io.BytesIO())
+            self.progress.end()
+            sys.stdout.write(written.getvalue().decode().replace("\r\n", "\n"))
         elif sys.stdout.isatty():  # a pipe gets the text as it is, but a terminal would obey its control characters
             output.write_tables(tables, self._format, written := io.BytesIO())
             self.emit_text("\n".join(map(printable, re.split("\r?\n", written.getvalue().decode().rstrip("\r\n")))))
@@ -163,7 +196,7 @@ class Job:
             self.save_text(self.options.output, text + "\n")
         else:
             self.progress.end()
-            encoding = sys.stdout.encoding or "utf-8"
+            encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
             print(text.encode(encoding, "backslashreplace").decode(encoding))
 
     def save_text(self, path: str, text: str) -> None:
@@ -177,7 +210,8 @@ class Job:
         for number, (stem, figure) in enumerate(zip(stems, figures.values()), start=1):
             path = Path(self.options.plot)
             if len(figures) > 1:
-                path = path.with_stem(f"{path.stem}-{stem}" + f"-{number}" * (stems.count(stem) > 1))
+                label = f"{stem}-{number}" if stems.count(stem) > 1 else stem
+                path = path.with_stem(f"{path.stem}-{label}")
             with output.replacing(path, self.inputs) as file:
                 figure.savefig(file, format=output.suffix_of(path), dpi=110)
             self.progress.say(f"drew {path}")

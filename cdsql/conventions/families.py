@@ -143,12 +143,16 @@ def series_on(name: str, day: int) -> int:
     return series
 
 
-def possible_roll_days(name: str, first_day: int, last_day: int) -> list[int]:
-    """List the days in these years on which a source may move on to a new series: each roll, and the day after it."""
+def possible_roll_days(name: str, first_day: int, last_day: int, last_series: int | None = None) -> list[int]:
+    """List the days in these years on which a source may move on to a new series: each roll, and the day after it.
+
+    A history that is named for its `last_series` does not roll out of that one.
+    """
     calendar = contract_calendar(FAMILIES[name].currency)
     days = []
     for year in range(ql.Date(first_day).year(), ql.Date(last_day).year() + 1):
         for month in (3, 9):
             roll = roll_day(name, year, month)
-            days += [roll, calendar.advance(ql.Date(roll), 1, ql.Days).serialNumber()]
+            if last_series is None or FAMILIES[name].series_of_2030 + 2 * (year - 2026) + month // 6 < last_series:
+                days += [roll, calendar.advance(ql.Date(roll), 1, ql.Days).serialNumber()]
     return days

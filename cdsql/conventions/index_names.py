@@ -9,7 +9,7 @@ from cdsql.conventions.text import squeeze
 
 _VERSION = re.compile(r"(?<![a-z])v(?:er|ersion)?[ .]?(\d{1,2})(?!\d)")
 _TENOR = re.compile(r"(?<![\d])(\d{1,2}) ?(?:y|yr|yrs|years?)(?![a-z])")
-_NOISE = re.compile(r"\b(?:cdsi|dow jones|dj|markit|ihs|index|corp|prc|sprd|cds|swaptions?|options?)\b")
+_NOISE = re.compile(r"\b(?:cdsi|gen|generic|dow jones|dj|markit|ihs|index|corp|prc|sprd|cds|swaptions?|options?)\b")
 _SERIES = re.compile(r"(.*?)(\d{1,3})?")
 _WORDS = sorted(
     {word for name, family in FAMILIES.items() for word in (name, *family.nicknames)}, key=len, reverse=True
@@ -31,8 +31,12 @@ class IndexName(NamedTuple):
     years: int | None = None
 
     def __str__(self) -> str:
-        parts = self.series and f".{self.series}", self.years not in (None, 5) and f".{self.years}Y"
-        return self.family + "".join(part for part in parts if part) + f" V{self.version}" * bool(self.version)
+        text = self.family
+        if self.series:
+            text += f".{self.series}"
+        if self.years not in (None, 5):
+            text += f".{self.years}Y"
+        return f"{text} V{self.version}" if self.version else text
 
 
 def _taken(pattern: re.Pattern[str], text: str) -> tuple[int | None, str]:

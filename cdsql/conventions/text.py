@@ -17,3 +17,8 @@ def listing(items: Iterable[object], most: int = 10) -> str:
 def counted(count: int, noun: str) -> str:
     """Return a count with its noun, such as "1 trade" or "2,000 trades"."""
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def numbered(name: str, count: int) -> str:
+    """Tell a later thing from the first of the same name, as "Dealer (2)"."""
+    return f"{name} ({count})" if count > 1 else name

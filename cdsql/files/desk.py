@@ -5,12 +5,17 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from cdsql.conventions.display import Columns, columns_of
-from cdsql.files.market.underlyings import MarketFile
+from cdsql.files.market.market_file import MarketFile
 from cdsql.risk.books.book import Book
 from cdsql.risk.scenarios.results import ScenarioResults
 
 _STRIKE_SCALES = {"spread": 1e4, "price": 1.0, "recovery": 100.0, None: 0.0}
-_SHOWN = {"vol": ("vol_pct", 100.0), "coupon": ("coupon_bp", 1e4)}
+_SHOWN = {
+    "vol": ("vol_pct", 100.0),
+    "coupon": ("coupon_bp", 1e4),
+    "traded_spread": ("traded_spread", 1e4),
+    "traded_upfront": ("traded_upfront", 100.0),
+}
 
 
 def in_desk_units(columns: Columns) -> Columns:
@@ -48,7 +53,17 @@ def priced(book: Book) -> Columns:
     return in_desk_units(leading | {"premium_bp": 1e4 * book.premiums()} | columns)
 
 
-def tail(results: ScenarioResults, percent: float) -> Columns:
-    measures = results.valueAtRisk, results.expectedShortfall
-    rows = ((code, percent, *(measure(percent / 100, code) for measure in measures)) for code in results.currencies)
+def tail(results: ScenarioResults, percent: float, market: MarketFile | None = None) -> Columns:
+    """Return VaR and expected shortfall in each currency or, given a market, of the whole book in its reporting one."""
+    currencies = [market.currency] if market else results.currencies
+    fx = market.fx if market else None
+    rows = (
+        (
+            currency,
+            percent,
+            results.valueAtRisk(percent / 100, currency, fx=fx),
+            results.expectedShortfall(percent / 100, currency, fx=fx),
+        )
+        for currency in currencies
+    )
     return columns_of("currency confidence_pct value_at_risk expected_shortfall", rows)

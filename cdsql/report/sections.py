@@ -6,7 +6,7 @@ import numpy as np
 
 from cdsql.conventions.display import Columns, columns_of, scale_for
 from cdsql.files.desk import in_desk_units, tail
-from cdsql.files.market.underlyings import MarketFile
+from cdsql.files.market.market_file import MarketFile
 from cdsql.instruments.exercise import ExerciseStatement
 from cdsql.report.charts import heat_table, histogram, text
 from cdsql.report.page import MOST_ROWS, card, panel, paragraph, side_by_side, table

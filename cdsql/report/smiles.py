@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cdsql.conventions.dates import date_of
-from cdsql.files.market.underlyings import IndexMarket, MarketFile, NameMarket
+from cdsql.files.market.market_file import MarketFile
+from cdsql.files.market.underlyings import IndexMarket, NameMarket
 from cdsql.formulas.numerics.arrays import Array
 from cdsql.formulas.numerics.groups import group_by
 from cdsql.instruments.index_option import PriceQuotedIndexOption

@@ -137,7 +137,8 @@ class FrozenTrades(NamedTuple, Generic[S]):
             return self._replace(vol=other.vol, model=other.model)
         contract = self.contract.with_part_of(other.contract, factor)
         market = self.market.with_part_of(other.market, factor)
-        if market is other.market and contract.reference != other.contract.reference:
+        given_with = other if market is other.market else self
+        if market is given_with.market and contract.reference != given_with.contract.reference:
             market = market.with_inputs()  # the user never gave this market for this contract
         return self._replace(contract=contract, market=market)
 

@@ -80,12 +80,26 @@ class Profile:
         with workspace():
             return np.ravel(_on_forward_rates(self._lead, day).in_each(_scaled_spreads(factors), level))
 
-    def breakeven_factors(self) -> Array:
-        """Return every factor at which the P&L at the horizon changes its sign."""
+    def _highest_factor(self) -> float:
         quotes = self._lead.market.quotes
         highest = _HIGHEST_ON_A_CURVE if quotes.credit or quotes.basket else _HIGHEST_QUOTE
-        top = np.clip(highest / np.max(self._lead.hedge().spread), 1.5, _HIGHEST_FACTOR)
-        factors = np.geomspace(_LOWEST_FACTOR, top, _SEARCH_POINTS)
+        return float(np.clip(highest / np.max(self._lead.hedge().spread), 1.5, _HIGHEST_FACTOR))
+
+    def factors_of_interest(self, count: int) -> Array:
+        """Return evenly spaced factors that take in today's level and the strikes, with room on each side."""
+        tried = np.geomspace(0.2, min(self._highest_factor(), 8.0), 40)
+        levels = self.levels(tried, self.today)
+        order = np.argsort(levels)
+        marks = [1.0]
+        for trades, _ in self._held:
+            has_strikes = isinstance(trades.contract, OptionContract) and np.all(trades.terms.strike > 0)
+            if has_strikes and trades.slice().price_struck == self.is_in_price:
+                marks += np.interp(np.ravel(trades.terms.strike), levels[order], tried[order]).tolist()
+        return np.linspace(0.68 * min(marks), min(1.4 * max(marks), self._highest_factor()), count)
+
+    def breakeven_factors(self) -> Array:
+        """Return every factor at which the P&L at the horizon changes its sign."""
+        factors = np.geomspace(_LOWEST_FACTOR, self._highest_factor(), _SEARCH_POINTS)
         pnl = self.pnl(factors, self.horizon)
         matters = np.abs(pnl) > 1e-9 * np.abs(pnl).max()  # a costless structure is flat at zero between its strikes
         factors = factors[matters]

@@ -78,7 +78,7 @@ def test_expired_trade_is_worth_nothing_and_says_so(run):
     Path("t.csv").write_text(TRADES.replace("payer,2026-03-18", "payer,2025-03-18"))
     code, out, err = run("price", "t.csv", "--market", "m.toml", "--format", "json")
     assert (code, json.loads(out)[0]["npv"]) == (0, 0)
-    assert "expired before 2025-12-22, and so worth nothing: T1" in err
+    assert "expired before 2025-12-22, and so no longer valued: T1. An option that was exercised may have left a position" in err
 
 
 @pytest.mark.parametrize(

@@ -4,12 +4,12 @@ import argparse
 
 import numpy as np
 
+from cdsql.cli.flag_market import FlagMarket, add_rates_and_date, add_terms
 from cdsql.cli.flags import add_market, add_output, typed
 from cdsql.cli.job import Job
 from cdsql.errors import InputError
-from cdsql.files.market.underlyings import RPV01S, IndexMarket
+from cdsql.files.market.underlyings import RPV01S
 from cdsql.files.tables import measures
-from cdsql.files.tables.dates import one_date
 from cdsql.files.tables.numbers import one_number
 from cdsql.formulas.numerics.arrays import Floats
 from cdsql.formulas.slices.index import price_of_upfront, upfront_of_price
@@ -17,41 +17,49 @@ from cdsql.market.cds import StandardCds
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("underlying", nargs="?", metavar="UNDERLYING", help="an index or a name of the market file")
+    parser.add_argument(
+        "underlying", nargs="?", metavar="UNDERLYING", help="a standard index, or an underlying of the market file"
+    )
     levels = parser.add_argument_group("levels (one kind)").add_mutually_exclusive_group(required=True)
     levels.add_argument("--spread", nargs="+", type=typed(one_number, measures.SPREAD), help="in bp")
     levels.add_argument("--upfront", nargs="+", type=typed(one_number, measures.UPFRONT), help="in per cent")
     levels.add_argument("--price", nargs="+", type=typed(one_number, measures.PRICE), help="in points")
-    terms = parser.add_argument_group("terms, in place of the underlying's")
-    terms.add_argument("--maturity", type=typed(one_date))
-    terms.add_argument("--coupon", type=typed(one_number, measures.COUPON), help="in bp")
-    terms.add_argument("--recovery", type=typed(one_number, measures.RECOVERY), help="in per cent (default: 40)")
-    terms.add_argument("--currency", help="default: USD")
-    add_market(parser, engines=False)
+    add_terms(parser)
+    add_rates_and_date(parser)
+    add_market(parser, engines=False, required=False)
     add_output(parser)
 
 
-def _contract(job: Job) -> StandardCds:
+def _contract(job: Job, flags: FlagMarket) -> StandardCds:
     names = ("maturity", "coupon", "recovery", "currency")
     terms: dict[str, Floats] = {}
-    if job.options.underlying:
-        market = job.market[job.options.underlying]
-        if isinstance(market, IndexMarket):
-            terms = {name: getattr(market.index, name) for name in names}
-        else:
-            terms = {"coupon": market.coupon, "recovery": market.quote_recovery, "currency": market.currency}
+    text = job.options.underlying
+    if text and (key := flags.index_key(text)):
+        index = flags.index_terms(key)
+        terms = {name: getattr(index, name) for name in names}
+    elif text and job.options.market:
+        name = job.build_market(flags.document).single_name(text)
+        terms = {"coupon": name.coupon, "recovery": name.quote_recovery, "currency": name.currency}
     terms |= {name: job.option(name) for name in names if job.option(name) is not None}
-    if missing := [f"--{name}" for name in names[:2] if terms.get(name) is None]:
+    if missing := [f"--{name}" for name in ("maturity", "coupon") if terms.get(name) is None]:
         raise InputError(f"Name an index of the market file, or give {' and '.join(missing)}.")
+    currencies = flags.source_currencies()
+    if "currency" not in terms and len(currencies) == 1:
+        terms["currency"] = currencies.pop()
     return StandardCds(**terms)
 
 
 def execute(job: Job) -> None:
     options = job.options
-    cds = _contract(job)
-    if cds.currency not in job.market.rates:
+    flags = FlagMarket(job)
+    cds = _contract(job, flags)
+    for table in ("index", "name", "constituents"):  # a conversion needs no level
+        flags.document.tables.pop(table, None)
+    market = flags.with_rates(cds.currency)
+    if cds.currency not in market.rates:
         raise InputError(f"{options.market} has no [rates.{cds.currency}].")
-    rates = job.market.rates[cds.currency]
+    flags.note_assumptions()
+    rates = market.rates[cds.currency]
     rpv01 = RPV01S[options.rpv01]
     if options.spread:
         spreads = np.array(options.spread)

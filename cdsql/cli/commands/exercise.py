@@ -7,7 +7,7 @@ from functools import partial
 from cdsql.cli.flags import add_book, add_output
 from cdsql.cli.job import Job
 from cdsql.conventions.display import columns_of, printable
-from cdsql.files.market.exercise import AnyOption, Exerciser, live_options
+from cdsql.files.exercise import AnyOption, Exerciser, live_options
 from cdsql.instruments.exercise import ExerciseStatement
 
 _AMOUNTS = (

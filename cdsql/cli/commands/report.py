@@ -11,7 +11,7 @@ from cdsql.cli.commands.scenarios import historical
 from cdsql.cli.flags import add_book, add_past_moves, add_previous
 from cdsql.cli.job import Job
 from cdsql.errors import InputError
-from cdsql.files.market.exercise import Exerciser, live_options
+from cdsql.files.exercise import Exerciser, live_options
 from cdsql.files.output import suffix_of
 from cdsql.report import sections
 from cdsql.report.page import page
@@ -40,7 +40,7 @@ def execute(job: Job) -> None:
         raise InputError("--previous-trades needs --previous, the market of that day.")
     book, grid, past = job.on_sound_trades(partial(_scenarios, job), job.book(*GREEKS))
     market = job.market
-    explanation = explained(job, book) if options.previous else None
+    explanation = explained(job, book).explanation if options.previous else None
     percent = options.confidence or min(99, math.floor(100 - 100 / len(past.scenarios)) if past else 99)
     parts = {
         "Totals": sections.totals(book, market, explanation),

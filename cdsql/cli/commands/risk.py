@@ -22,7 +22,7 @@ def _names(book: Book) -> Columns:
 
 def _vega(book: Book) -> Columns:
     keys = "underlying", "expiry", "strike", "strike_type"
-    totals = book.filter(strike_type=["spread", "price"]).totals(True, keys)
+    totals = book.filter(strike_type=["spread", "price"]).totals(["vega"], keys)
     return in_desk_units({name: totals[name] for name in ("currency", *keys, "vega")})
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cdsql.calibration.listed import listed_expiries
+from cdsql.cli.flag_market import FlagMarket, add_level, add_rates_and_date
 from cdsql.cli.flags import add_market, add_output, typed
 from cdsql.cli.job import Job
 from cdsql.conventions.dates import date_of
@@ -28,7 +29,7 @@ _USUAL_EXPIRIES = 3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("index", metavar="INDEX", help="an index of the market file")
+    parser.add_argument("index", metavar="INDEX", help="a standard index, or one of the market file")
     parser.add_argument(
         "--expiry",
         nargs="+",
@@ -37,12 +38,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--strikes", nargs="+", help="in bp or points, as it is quoted (default: around its level)")
     parser.add_argument("--vol", type=typed(one_number, measures.VOL), help="in per cent, in place of the market's")
-    add_market(parser)
+    add_level(parser)
+    add_rates_and_date(parser)
+    add_market(parser, required=False)
     add_output(parser, plot="the smiles, surface and densities")
 
 
 def execute(job: Job) -> None:
-    market = job.market.index(job.options.index)
+    flags = FlagMarket(job)
+    name = job.options.index
+    if key := flags.index_key(name):
+        whole, name = flags.underlying(key)
+    elif job.options.market:
+        whole = job.build_market(flags.document)
+    else:
+        raise InputError(f"{name} is no standard index: give its terms in a market file.")
+    market = whole.index(name)
+    if market.vol is None and job.options.vol is None:
+        raise InputError(f"{market.name} has no vol or surface, so a vol is needed: give --vol, in per cent.")
+    flags.note_assumptions()
     if market.index.factor() == 0:
         raise InputError(f"Every name of {market.name} has defaulted.")
     engine = market.option_engine(job.options.vol)

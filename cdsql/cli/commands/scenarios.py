@@ -5,6 +5,7 @@ import multiprocessing
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
+from functools import partial
 
 from cdsql.cli.flags import add_book, add_output, add_past_moves, typed
 from cdsql.cli.job import Job
@@ -12,7 +13,7 @@ from cdsql.conventions.display import Columns
 from cdsql.conventions.domains import whole_number
 from cdsql.errors import Error, InputError
 from cdsql.files.desk import tail
-from cdsql.files.past_moves import past_moves
+from cdsql.files.history.past_moves import past_moves
 from cdsql.files.tables import measures
 from cdsql.files.tables.numbers import one_number
 from cdsql.plots import heat_map
@@ -39,13 +40,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     where = parser.add_argument_group("where to run (default: on threads)").add_mutually_exclusive_group()
     where.add_argument("--processes", type=int, metavar="COUNT", help="in local processes")
     where.add_argument("--scheduler", metavar="ADDRESS", help="on a Dask cluster")
-    add_output(parser, "scenarios", "tail", "trades", plot="a heat map of P&L, or its histogram")
+    add_output(parser, "scenarios", "tail", "trades", "converted", plot="a heat map of P&L, or its histogram")
 
 
 def historical(job: Job, book: Book) -> list[Scenario]:
     options = job.options
     names = book.totals()["underlying"]
-    return past_moves(options.history, job.history, job.market, names, options.horizon, not options.absolute)
+    return past_moves(", ".join(options.history), job.history, job.market, names, options.horizon, not options.absolute)
 
 
 def execute(job: Job) -> None:
@@ -53,8 +54,10 @@ def execute(job: Job) -> None:
     axes = _axes(job.options)
     if options.history and axes:
         raise InputError("Give a grid of moves or --history, not both.")
-    if options.table == "tail" and not options.history:
+    if options.table in ("tail", "converted") and not options.history:
         raise InputError("VaR and expected shortfall need --history: a grid has no probabilities.")
+    if options.table == "converted" and not job.market.currency:
+        raise InputError("The table converted needs a reporting currency: give the market file an [fx] table.")
     grid = [] if options.history else scenario_grid(**axes or USUAL_GRID)
     book = job.book()
 
@@ -74,13 +77,20 @@ def execute(job: Job) -> None:
     tables: dict[str, Columns] = {"scenarios": totals}
     if options.history and options.table in (None, "tail"):
         tables["tail"] = tail(results, options.confidence)
+    needs_converting = list(results.currencies) != [job.market.currency]
+    also = {}
+    if options.history and job.market.currency and (options.table or needs_converting):
+        also["converted"] = partial(tail, results, options.confidence, job.market)
     if options.table == "trades":
-        by_trade = {f"{i}: {x}": pnl for i, (x, pnl) in enumerate(zip(results.scenarios, results.pnl), start=1)}
+        by_trade = {
+            f"{number}: {scenario}": pnl
+            for number, (scenario, pnl) in enumerate(zip(results.scenarios, results.pnl), start=1)
+        }
         currencies = dict(zip(book, book.columns()["currency"]))
         tables["trades"] = {"id": results.ids, "currency": [currencies[trade] for trade in results.ids], **by_trade}
     if options.plot:
         job.save_figures({"": heat_map(results, options.confidence / 100 if options.history else None)})
-    job.emit(tables)
+    job.emit(tables, also)
 
 
 def _axes(options: argparse.Namespace) -> dict[str, Sequence[object]]:

@@ -9,6 +9,7 @@ from cdsql.calibration.strip import Strip
 from cdsql.cli.flags import add_dialect, add_market, add_output, typed
 from cdsql.cli.job import Job
 from cdsql.conventions.display import Columns, columns_of
+from cdsql.conventions.text import numbered
 from cdsql.errors import InputError, warn
 from cdsql.files.market.surface import surface_toml
 from cdsql.files.quotes.dealers import side_by_side
@@ -58,12 +59,7 @@ def execute(job: Job) -> None:
             }
         )
     if options.surface:
-        references = (market.index(sheet.underlying).shown_level(sheet.ref) for sheet, _ in stripped)
-        parts = (
-            surface_toml(s.underlying, options.engine, x.surface, x.forwards, ref)
-            for (s, x), ref in zip(stripped, references)
-        )
-        job.save_text(options.surface, "\n".join(parts))
+        job.save_text(options.surface, "\n".join(_surface_tables(job, sheet, strip) for sheet, strip in stripped))
     tables = _tables(stripped, with_dealer=is_shared or not job.is_for_reading)
     if is_shared or options.table == "dealers":
         tables = {"dealers": side_by_side(market, stripped), **tables}
@@ -81,8 +77,14 @@ def _sheets(job: Job) -> list[QuoteSheet]:
     seen: Counter[tuple[str, str]] = Counter()
     for sheet in sheets:
         seen[key := (sheet.dealer, sheet.underlying)] += 1
-        sheet.dealer += f" ({seen[key]})" * (seen[key] > 1)
+        sheet.dealer = numbered(sheet.dealer, seen[key])
     return sheets
+
+
+def _surface_tables(job: Job, sheet: QuoteSheet, strip: Strip) -> str:
+    index = job.market.index(sheet.underlying)
+    forwards = sheet.carried_forwards(index, strip.forwards)
+    return surface_toml(index.name, job.options.engine, strip.surface, forwards, index.shown_level(sheet.ref))
 
 
 def _strikes(strip: Strip) -> dict[object, list[float]]:

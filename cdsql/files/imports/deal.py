@@ -16,6 +16,12 @@ from cdsql.files.tables import measures
 T = TypeVar("T")
 TAGS = ("counterparty", "netting_set", "event")
 _HIGHEST_DECIMAL_PRICE = 3.0
+_MEASURES = {
+    "coupon": measures.COUPON,
+    "upfront": measures.UPFRONT,
+    "traded_spread": measures.QUOTED_SPREAD,
+    "traded_upfront": measures.UPFRONT,
+}
 _ALWAYS = ("id", "underlying", "product", "type", "side", "notional")
 
 
@@ -46,6 +52,12 @@ class Deal:
     counterparty: str = ""
     netting_set: str = ""
     event: str = ""
+    traded_spread: float | None = None
+    traded_upfront: float | None = None
+    tier: str = ""
+    doc_clause: str = ""
+    fep_start: datetime.date | None = None
+    settlement: str = ""  # "cash", if an option says that it settles so
 
     def reverse(self) -> None:
         if self.product != "cds":
@@ -55,14 +67,16 @@ class Deal:
             self.premium = self.premium and -self.premium
 
 
-def columns_of(deals: Sequence[Deal]) -> Columns:
+def deal_columns(deals: Sequence[Deal]) -> Columns:
     """Return the columns that any of the trades fills, in a desk's units."""
     columns = {field.name: [getattr(deal, field.name) for deal in deals] for field in fields(Deal)}
-    columns["strike"] = [x.strike and measures.STRIKES[x.strike_type].written(x.strike) for x in deals]
-    for name, measure in (("coupon", measures.COUPON), ("upfront", measures.UPFRONT)):
+    columns["strike"] = [deal.strike and measures.STRIKES[deal.strike_type].written(deal.strike) for deal in deals]
+    for name, measure in _MEASURES.items():
         columns[name] = [value and measure.written(value) for value in columns[name]]
     return {
-        name: cells for name, cells in columns.items() if name in _ALWAYS or any(x not in ("", None) for x in cells)
+        name: cells
+        for name, cells in columns.items()
+        if name in _ALWAYS or any(cell not in ("", None) for cell in cells)
     }
 
 

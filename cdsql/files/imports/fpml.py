@@ -4,7 +4,9 @@ import datetime
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
+from cdsql.conventions.curve_names import DOC_CLAUSES, TIERS
 from cdsql.conventions.index_names import index_name
+from cdsql.conventions.text import squeeze
 from cdsql.errors import InputError
 from cdsql.files.imports.deal import Deal, check_day_count, in_points, needed, rolled, unvalued
 from cdsql.files.imports.xml import child, date_at, number_at, text_at
@@ -26,6 +28,14 @@ _UNVALUED = {
     "floatingAmountCalculation": "a floating coupon",
     "step": "a notional or a coupon that steps",
     "adjustedPaymentDates": "coupons that are listed as amounts",
+}
+_SENIORITIES = {
+    "seniorunsec": "SNRFOR",
+    "seniorsec": "SECDOM",
+    "seniorlossabsorbingcapacity": "SNRLAC",
+    "sublowertier2": "SUBLT2",
+    "subuppertier2": "JRSUBUT2",
+    "subtier1": "PREFT1",
 }
 _HIGHEST_SPREAD = 0.2
 
@@ -66,8 +76,12 @@ def read_trade(trade: Element) -> FpmlTrade:
     deal = _swap(swap, terms)
     protected = needed(_party(terms, "buyerPartyReference"), "buyer of protection")
     deal.trade_date = date_at(trade, "tradeHeader/tradeDate")
+    if deal.underlying_type == "name" and "subordinated" in text_at(trade, "documentation//matrixTerm").casefold():
+        deal.tier = deal.tier or "SUBLT2"
     if product is swap:
         deal.premium = _paid(swap, protected, deal.currency)
+        deal.traded_spread = number_at(swap, "feeLeg/marketFixedRate")
+        deal.traded_upfront = number_at(swap, "feeLeg/initialPoints")
         return FpmlTrade(deal, protected, _party(terms, "sellerPartyReference"), ids_of(trade))
     buyer, seller = (
         needed(_party(product, f"{role}PartyReference"), f"{role} of the option") for role in ("buyer", "seller")
@@ -114,6 +128,9 @@ def _swap(swap: Element, terms: Element) -> Deal:
             text_at(x, "entityName", "entityId") for x in terms.iter("excludedReferenceEntity")
         ),
     )
+    if index is None:
+        deal.tier = _tier(terms)
+        deal.doc_clause = DOC_CLAUSES.get(squeeze(text_at(swap, "protectionTerms//restructuringType")), "")
     check_day_count(text_at(swap, "feeLeg//dayCountFraction"))
     deal.schedule = _schedule(deal, child(swap, "feeLeg/periodicPayment"))
     return deal
@@ -123,9 +140,17 @@ def _index_name(index: Element) -> str:
     """Add to a standard index's name the series and version that are given beside it."""
     name, series, version = (text_at(index, each) for each in ("indexName", "indexSeries", "indexAnnexVersion"))
     if written := index_name(name):
-        name += f" Series {series}" * bool(series and not written.series)
-        name += f" Version {version}" * bool(version and not written.version)
+        if series and not written.series:
+            name += f" Series {series}"
+        if version and not written.version:
+            name += f" Version {version}"
     return name
+
+
+def _tier(terms: Element) -> str:
+    """Read the seniority of the reference obligation, as FpML's schemes write it."""
+    written = squeeze(text_at(terms, "referenceInformation//seniority"))
+    return (TIERS | _SENIORITIES).get(written, "")
 
 
 def _schedule(deal: Deal, payments: Element) -> str:
@@ -172,6 +197,8 @@ def _add_option(deal: Deal, option: Element) -> None:
         raise unvalued("an option whose notionalAmount differs from its swap's")
     if any(number_at(option, name) not in (None, 1) for name in ("numberOfOptions", "optionEntitlement")):
         raise unvalued("a numberOfOptions or an optionEntitlement other than 1")
+    if text_at(option, "settlementType").casefold() == "cash":
+        deal.settlement = "cash"
     spread = number_at(option, "strike/spread")
     price = number_at(option, "strike/price")
     if price is not None and price > _HIGHEST_SPREAD:

@@ -34,7 +34,10 @@ def _message(path: str, content: bytes) -> str:
         body = "" if part is None else str(part.get_content())
     except (LookupError, RecursionError) as error:
         raise FileError(f"{path} is an e-mail that cannot be read ({error}): paste its text into a file.") from None
-    return f"From: {message['From'] or ''}\nSubject: {message['Subject'] or ''}\n{_unmarked(body)}"
+    envelope = [f"{name}: {message[name] or ''}" for name in ("From", "Subject")]
+    if sent := getattr(message["Date"], "datetime", None):
+        envelope[0] += f" At: {sent.date()}"
+    return "\n".join([*envelope, _unmarked(body)])
 
 
 def _unmarked(body: str) -> str:

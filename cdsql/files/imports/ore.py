@@ -2,6 +2,8 @@
 
 from xml.etree.ElementTree import Element
 
+from cdsql.conventions.curve_names import DOC_CLAUSES, TIERS, CurveTerms, curve_name
+from cdsql.conventions.text import squeeze
 from cdsql.errors import InputError
 from cdsql.files.imports.deal import Deal, check_day_count, in_points, needed, rolled, unvalued
 from cdsql.files.imports.xml import child, date_at, number_at, text_at
@@ -93,7 +95,10 @@ def _swap(swap: Element, on_index: bool) -> Deal:
             schedule = "" if on_20ths else rolled(start, end, tenor, currency, rule == "Forward", *stubs)
         elif rule not in _STANDARD_RULES or tenor != "3M":
             raise unvalued(f"a schedule of {tenor[:20]} by the rule {rule[:40]}")
+    named = CurveTerms() if on_index else curve_name(curve).terms
     return Deal(
+        tier=named.tier or TIERS.get(squeeze(text_at(swap, "ReferenceInformation/Tier")), ""),
+        doc_clause=named.doc_clause or DOC_CLAUSES.get(squeeze(text_at(swap, "ReferenceInformation/DocClause")), ""),
         underlying=(red and text_at(swap, "IssuerId")) or curve,
         underlying_type="index" if on_index else "name",
         red=red,
@@ -124,7 +129,12 @@ def _add_option(deal: Deal, data: Element, fee: float) -> None:
     deal.product = "option" if on_index else "knockout" if knocks_out else "no-knockout"
     deal.expiry = needed(date_at(option, "ExerciseDates/ExerciseDate"), "ExerciseDate")
     deal.side = needed({"l": "buy", "s": "sell"}.get(text_at(option, "LongShort")[:1].casefold()), "LongShort")
-    deal.trade_date = date_at(data, "FrontEndProtectionStartDate", "TradeDate") or deal.trade_date
+    deal.trade_date = date_at(data, "TradeDate") or deal.trade_date
+    deal.fep_start = date_at(data, "FrontEndProtectionStartDate")
+    if not deal.trade_date:  # without a trade date, the notional is that of the day on which the cover starts
+        deal.trade_date, deal.fep_start = deal.fep_start, None
+    if text_at(option, "Settlement").casefold() == "cash":
+        deal.settlement = "cash"
     strike = number_at(data, "Strike")
     deal.strike_type = text_at(data, "StrikeType").casefold() or "spread"
     if deal.strike_type not in ("spread", "price"):

@@ -5,7 +5,7 @@ from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
-BP_PER_UNIT = {"bp": 1.0, "cents": 1.0, "points": 100.0}
+BP_PER_UNIT = {"bp": 1.0, "cents": 1.0, "points": 100.0, "32nds": 100 / 32}
 _USUAL_ANNUITY, _MOST_ANNUITY = 4.0, 10.0
 _SLACK = 4.0  # the factor by which a rough test may miss; the two units differ by 100
 

@@ -4,23 +4,24 @@ import datetime
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import PurePath
 from statistics import median
 
-from cdsql.conventions.dates import date_of, third_wednesday
+from cdsql.conventions.dates import date_of, day_of, third_wednesday
 from cdsql.conventions.display import Columns
 from cdsql.conventions.families import FAMILIES
 from cdsql.conventions.index_names import index_in, index_name
-from cdsql.conventions.text import listing
+from cdsql.conventions.text import listing, numbered
 from cdsql.errors import FileError, InputError, warn
 from cdsql.files.imports.ladder import SIDES, Entry, LadderHeading, tokens_of
 from cdsql.files.imports.mail import lines_of
 from cdsql.files.imports.premium_units import BP_PER_UNIT, WrittenPremiums, could_be, rise_with_strike
 from cdsql.files.tables.dialect import Dialect
 from cdsql.files.tables.sources import ZIP, Loaded
-from cdsql.files.tables.spellings import read_date, read_month
+from cdsql.files.tables.spellings import IN_32NDS, count_32nds, read_date, read_month
 from cdsql.files.tables.table import refuse_or_skip
 from cdsql.formulas.numerics.groups import group_by
 
@@ -34,7 +35,7 @@ _LEVELS = rf"[^\d\n,;|]{{0,12}}?{_LEVEL}(?:\s?(?:bps?)?\s*[/(\[]\s*~?{_LEVEL})?"
 _REF = re.compile(rf"(?i)\b(?:ref(?:erence)?|spot|delta ?@|x-?delta)(?![a-z]){_LEVELS}")
 _FORWARD = re.compile(rf"(?i)\b(?:fwd|forward|atmf)(?![a-z]){_LEVELS}")
 _BRACKETED = re.compile(r"\s*\(\s*(\d+\.\d+)(?:[\s/]+(\d+(?:\.\d+)?))?\s*\)")
-_UNIT = r"(bps?|basis points|cents|cts|c|points|pts)\b"
+_UNIT = r"(bps?|basis points|cents|cts|c|points|pts|32nds)\b"
 _STATED = re.compile(
     rf"(?i)\b(?:(?:prem\w*|prices?|quote[sd]?)\W(?:(?!strike|vol|spread)[\w ]){{0,20}}?(?:\bin |\()"
     rf"|(?:pay|rec|rcv|put|call|bid|ask|offer)\w* ?\(){_UNIT}"
@@ -42,6 +43,8 @@ _STATED = re.compile(
 _SENDER = re.compile(r"(?i)\s*from:\s*\"?([^<\"(]*?)\"?\s*(?:\bat:|[<(]|$)")
 _PHONE = re.compile(r"\+\d{1,3}(?:[ -]\(?\d+\)?){2,5}(?![\d./])|\(?\b\d{3}\)?[ -]\d{3}-\d{4}\b")
 _ENVELOPE = re.compile(r"(?i)\s*(?:from|to|cc|sent|date|at|tel|phone|fax)\s*:")
+_DATED = re.compile(r"(?i)^\W*(?:sent|date|run date)\s*:|\bat:|\b(?:as of|as at|cob|close of)\b")
+_FURTHEST_FIRST_EXPIRY = 400  # days after a run's own date
 COLUMNS = (
     "dealer",
     "underlying",
@@ -51,6 +54,7 @@ COLUMNS = (
     *(f"{s}{e}" for s in SIDES for e in ("_bid", "_ask", "")),
     "ref",
     "fwd",
+    "date",
 )
 
 
@@ -64,6 +68,7 @@ class _RunHeader:
     forward: tuple[float, ...] = ()  # as a price, a spread or both
     ref: tuple[float, ...] = ()
     unit: str = ""
+    days: tuple[int, ...] = ()  # the run's own date, under each order of day and month that reads it
 
 
 @dataclass
@@ -106,6 +111,27 @@ def _expiry(line: str, dialect: Dialect) -> tuple[datetime.date | None, int]:
     return (date_of(min(found)[2]), min(found)[3]) if found else (None, 0)
 
 
+def _own_days(line: str, dialect: Dialect) -> tuple[int, ...]:
+    """Return the date on which a line says that the run was sent, or that stands in its title and is no expiry."""
+    label = _DATED.search(line)
+    is_title = index_in(line) and not _expiry(line, dialect)[0] and not re.search(r"(?i)\bmat", line)
+    for match in _DATE.finditer(line, label.end() if label else 0) if label or is_title else ():
+        with suppress(InputError):  # a month alone is no date
+            readings = read_date(match[0])
+            return tuple({day for order, day in readings.items() if order in ("", dialect.date_order or order)})
+    return ()
+
+
+def _run_date(path: str, rows: Sequence[_RunLine]) -> datetime.date | None:
+    """Settle a run's own date, which comes before its first expiry."""
+    first_expiry = min(day_of("expiry", row.context.expiry) for row in rows)
+    days = [day for day in rows[0].context.days if 0 <= first_expiry - day < _FURTHEST_FIRST_EXPIRY]
+    if len(days) > 1:
+        choices = " or ".join(str(date_of(day)) for day in sorted(days))
+        warn(f"{path} is dated {choices}, so it is taken as of the market's day: pass --date-order to use its own.")
+    return date_of(days[0]) if len(days) == 1 else None
+
+
 def _levels(match: re.Match[str] | None) -> tuple[float, ...]:
     """Read each level, which may have a decimal comma or a fraction, as in 107 5/8."""
     written = filter(None, match.groups() if match else ())
@@ -114,6 +140,7 @@ def _levels(match: re.Match[str] | None) -> tuple[float, ...]:
 
 def _updated(context: _RunHeader, line: str, dialect: Dialect, is_new: bool) -> _RunHeader:
     """Take in a line that holds no quotes. `is_new` says that the context's index has had none yet."""
+    context = replace(context, days=_own_days(line, dialect) or context.days)
     if sender := _SENDER.match(line):
         return replace(context, dealer=sender[1].strip() or context.dealer)
     if _ENVELOPE.match(line):
@@ -127,7 +154,7 @@ def _updated(context: _RunHeader, line: str, dialect: Dialect, is_new: bool) -> 
         context = replace(context, expiry=expiry, forward=())
     forward = _levels(_FORWARD.search(line) or (_BRACKETED.match(line, end) if expiry else None))
     stated = _STATED.search(line)
-    unit = {"b": "bp", "c": "cents", "p": "points"}[stated[1][0].casefold()] if stated else context.unit
+    unit = {"b": "bp", "c": "cents", "p": "points", "3": "32nds"}[stated[1][0].casefold()] if stated else context.unit
     return replace(
         context, forward=forward or context.forward, ref=_levels(_REF.search(line)) or context.ref, unit=unit
     )
@@ -163,6 +190,8 @@ class _RunReader:
             line = line[:2000]
             dated = _DATE.search(line)
             rest = _DATE.sub(lambda date: " " * len(date[0]), line)
+            if (dialect.premium_unit or context.unit) == "32nds" and not (_REF.search(rest) or _FORWARD.search(rest)):
+                rest = IN_32NDS.sub(lambda figure: f"{count_32nds(figure):g}".rjust(len(figure[0])), rest)
             is_row = not dated or not line[: dated.start()].strip(" |\t") or _has_pair(rest)
             if not heading and is_row and _looks_like_quotes(rest) and not _BRACKETED.match(rest):
                 context = _updated(context, f"expiry {dated[0]}", dialect, False) if dated else context
@@ -241,8 +270,9 @@ def import_runs(files: Iterable[Loaded], dialect: Dialect, skip: Callable[[str],
                 f"{listing(run.unread)}."
             )
         for key, rows in group_by(run.rows.values(), lambda x: (x.context.dealer, x.context.underlying)).items():
+            dealer, underlying = key
             senders[key] += 1
-            source = {"dealer": key[0] + f" ({senders[key]})" * (senders[key] > 1), "underlying": key[1]}
+            source = {"dealer": numbered(dealer, senders[key]), "underlying": underlying, "date": _run_date(path, rows)}
             found += ({**source, **row} for row in _in_bp(f"{path}, {key[1]}", rows, dialect))
     columns = {name: [row.get(name) for row in found] for name in COLUMNS}
     return {name: cells for name, cells in columns.items() if any(cell is not None for cell in cells)}

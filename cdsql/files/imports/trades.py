@@ -9,7 +9,7 @@ from cdsql.conventions.display import Columns
 from cdsql.conventions.text import listing, squeeze
 from cdsql.errors import FileError, InputError, warn
 from cdsql.files.imports import fpml, ore
-from cdsql.files.imports.deal import TAGS, Deal, columns_of
+from cdsql.files.imports.deal import TAGS, Deal, deal_columns
 from cdsql.files.imports.xml import Piece, is_xml, pieces, text_at
 from cdsql.files.tables.collector import collector_paused
 from cdsql.files.tables.dialect import Dialect
@@ -66,7 +66,7 @@ def import_trades(files: Iterable[Loaded], dialect: Dialect, skip: Callable[[str
     if not job.deals:
         raise FileError(*job.problems or ["There is no trade to import."])
     job.take_notes()
-    return columns_of(job.deals)
+    return deal_columns(job.deals)
 
 
 class _Import:

@@ -1,21 +1,21 @@
 """The [index.X] tables of a market file."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 from cdsql.conventions import families
 from cdsql.conventions.dates import date_of, tenor_of
-from cdsql.conventions.domains import at_most_one, exactly_one
+from cdsql.conventions.domains import NON_NEGATIVE, at_most_one, exactly_one
 from cdsql.conventions.index_names import IndexName, index_name
 from cdsql.conventions.schedule import Roll, standard_maturity
 from cdsql.conventions.text import squeeze
 from cdsql.conventions.underlying import LEAST_TIGHT_PRICE
 from cdsql.errors import InputError
 from cdsql.files.market.context import DEFAULT_KEYS, MarketContext, read_default
-from cdsql.files.market.names import NameRow
 from cdsql.files.market.section import Section
 from cdsql.files.market.surface import read_vol
-from cdsql.files.market.underlyings import FORWARD_KEYS, IndexMarket, NameMarket
+from cdsql.files.market.underlyings import FORWARD_KEYS, IndexMarket
 from cdsql.files.tables import measures
 from cdsql.files.tables.dates import one_date
 from cdsql.market.basket import Constituent, IndexBasket
@@ -25,9 +25,13 @@ from cdsql.market.live.source import today
 
 _TERMS = ("maturity", "coupon", "recovery", "names", "currency")
 _LEVELS = {"spread": measures.QUOTED_SPREAD, "price": measures.PRICE}
+_WIDTHS = {
+    "spread": replace(measures.SPREAD, doubtful_below=0.01),
+    "price": measures.Measure(NON_NEGATIVE, "", {"pt": 0}),
+}
 INDEX_KEYS = (
     *("family", "series", "years", *_TERMS, "quoted", *_LEVELS, *FORWARD_KEYS, "curve", "vol", "surface", "defaults"),
-    *("discount_price_strike", "includes_pending", "aliases", "constituents"),
+    *("discount_price_strike", "includes_pending", "aliases", "constituents", "weights", "bid_ask"),
 )
 
 
@@ -38,8 +42,17 @@ def doubtful_price(index: CreditIndex, quoted: str, price: float) -> str:
     return ""
 
 
-def index_terms(name: str, section: Section) -> tuple[CreditIndex, IndexName | None, str]:
-    """Return the index, the standard series that it is, and how it is usually quoted."""
+@dataclass(frozen=True)
+class IndexTerms:
+    """An index, the standard series that it is, and how it is usually quoted."""
+
+    index: CreditIndex
+    standard: IndexName | None
+    quoted: str
+
+
+def index_terms(name: str, section: Section) -> IndexTerms:
+    """Read the terms of an [index.X] table, which hold on any day."""
     terms: dict[str, Any] = {
         "maturity": section.date("maturity"),
         "coupon": section.number("coupon", measures.COUPON),
@@ -63,29 +76,31 @@ def index_terms(name: str, section: Section) -> tuple[CreditIndex, IndexName | N
         standard = index_name(name)
         standard = standard._replace(years=standard.years or 5) if standard and standard.series else None
     defaults = [read_default(each) for each in section.tables("defaults", DEFAULT_KEYS)]
-    return (
+    return IndexTerms(
         CreditIndex(**terms, defaults=defaults, name=name),
         standard,
         section.word("quoted", measures.STRIKES, quoted),
     )
 
 
-def read_index(
-    name: str, section: Section, context: MarketContext, rows: list[NameRow], names: Mapping[str, NameMarket]
-) -> IndexMarket:
-    index, standard, quoted = index_terms(name, section)
+def read_index(name: str, section: Section, context: MarketContext, members: list[Constituent]) -> IndexMarket:
+    """Build an index. If it has `members`, it is valued as their basket."""
+    terms = index_terms(name, section)
+    index = terms.index
+    standard = terms.standard
+    quoted = terms.quoted
     place = f"index.{name}"
     rates = context.curve(index.currency)
     models = context.models
     given = {kind: section.number(kind, measure) for kind, measure in _LEVELS.items()}
-    kind, value = (at_most_one(**given) or ("", 0.0)) if rows else exactly_one(**given)
+    kind, value = (at_most_one(**given) or ("", 0.0)) if members else exactly_one(**given)
     if kind == "price" and "family" in section and (doubt := doubtful_price(index, quoted, value)):
         raise InputError(f'{doubt} If not, add quoted = "price".')
     level: dict[str, Any] = {kind: context.live(place, kind, value)} if kind else {}
     options = {"count_expiry_day": models.count_expiry_day, **_forwards(section, context, place, kind or quoted)}
     spreads = context.each_live(place, "curve", section.mapping("curve", measures.SPREAD) or {})
-    if rows:
-        level = {"basket": _basket(index, rows, names, context, level, spreads)}
+    if members:
+        level = {"basket": _basket(index, members, context, level, spreads)}
     elif spreads:
         options["credit_curve"] = credit_curve(
             rates,
@@ -107,7 +122,7 @@ def read_index(
         strike_type=quoted,
         aliases=(
             *section.texts("aliases"),
-            *(f"{x} {standard.series} {standard.years}Y" for x in nicknames if standard),
+            *(f"{nickname} {standard.series} {standard.years}Y" for nickname in nicknames if standard),
         ),
         quotes=context.quotes.setdefault(place, {}),
         index=index,
@@ -116,6 +131,7 @@ def read_index(
         rpv01=models.rpv01,
         level=level | {"includes_pending": section.flag("includes_pending")},
         options=options,
+        bid_ask=section.number("bid_ask", _WIDTHS[quoted]),
     )
     market.cds_engine()
     return market
@@ -150,8 +166,7 @@ def _forwards(section: Section, context: MarketContext, place: str, kind: str) -
 
 def _basket(
     index: CreditIndex,
-    rows: list[NameRow],
-    names: Mapping[str, NameMarket],
+    members: list[Constituent],
     context: MarketContext,
     level: Mapping[str, object],
     curve: Mapping[str, object],
@@ -160,16 +175,10 @@ def _basket(
     if curve and "price" in level:
         raise InputError("With constituents, give the index a price, or a spread and any curve.")
     quotes = {
-        date_of(standard_maturity(today.day(), tenor_of(x, or_date=True), Roll.HALF_YEARLY)): q
-        for x, q in curve.items()
+        date_of(standard_maturity(today.day(), tenor_of(tenor, or_date=True), Roll.HALF_YEARLY)): quote
+        for tenor, quote in curve.items()
     }
     quotes |= {index.maturity.to_date(): quote for quote in level.values()}
-    members = [
-        Constituent(
-            row.member.name, names[row.member.name].credit_curve, names[row.member.name].recovery, row.member.weight
-        )
-        for row in rows
-        if row.member.name in names
-    ]
+
     keyword: dict[str, Any] = {"prices" if "price" in level else "spreads": quotes or None}
     return IndexBasket(index, members, context.curve(index.currency), **keyword)

@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from cdsql.conventions.curve_names import DOC_CLAUSES, TIERS, CurveTerms
 from cdsql.conventions.default import Default, on_its_own, single_event
 from cdsql.conventions.domains import exactly_one
 from cdsql.conventions.schedule import currency_of
+from cdsql.conventions.text import squeeze
 from cdsql.errors import FileError, InputError
 from cdsql.files.market.constituents import Member, read_members
 from cdsql.files.market.context import DEFAULT_KEYS, MarketContext, read_default
@@ -18,7 +20,7 @@ from cdsql.market.live.source import today
 
 _CURVES = {"spreads": measures.SPREAD, "upfronts": measures.UPFRONT, "par_spreads": measures.SPREAD}
 _TERMS = ("currency", "coupon", "recovery", "quote_recovery", "roll")
-NAME_KEYS = (*_CURVES, *_TERMS, "recovery_width", "vol", "surface", "default", "aliases")
+NAME_KEYS = (*_CURVES, *_TERMS, "recovery_width", "vol", "surface", "default", "aliases", "tier", "doc_clause")
 _TABLE_KEYS = ("file", "quotes", "decimals", "sheet", *_TERMS)
 
 
@@ -48,6 +50,20 @@ def read_rows(parent: Section, context: MarketContext, currency: str) -> list[Na
     ]
 
 
+def stated_terms(section: Section) -> CurveTerms:
+    """Return the tier, currency and doc clause that a [name.X] table states."""
+
+    def word(key: str, meanings: Mapping[str, str]) -> str:
+        written = squeeze("".join(section.texts(key)))
+        if written and written not in meanings:
+            raise section.error(f"it is not one of {', '.join(dict.fromkeys(meanings.values()))}.", key)
+        return meanings.get(written, "")
+
+    return CurveTerms(
+        word("tier", TIERS), str(section.content.get("currency", "")).upper(), word("doc_clause", DOC_CLAUSES)
+    )
+
+
 def read_name(
     name: str, section: Section, context: MarketContext, row: NameRow | None = None, default: Default | None = None
 ) -> NameMarket:
@@ -57,7 +73,8 @@ def read_name(
 
     def number(key: str, measure: measures.Measure, usual: float | None = None) -> float | None:
         own, *shared = (layer.number(key, measure) for layer in layers)
-        return next((x for x in (own, getattr(row and row.member, key, None), *shared, usual) if x is not None), None)
+        in_order = own, getattr(row and row.member, key, None), *shared, usual
+        return next((value for value in in_order if value is not None), None)
 
     currency = currency_of(section.content.get("currency", row.currency if row else "USD"))
     coupon = number("coupon", measures.COUPON)
@@ -87,6 +104,7 @@ def read_name(
         quote_recovery=assumed,
         width=section.number("recovery_width", measures.WIDTH),
         default=default,
+        terms=stated_terms(section)._replace(currency=currency),
     )
 
 

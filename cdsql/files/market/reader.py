@@ -1,38 +1,42 @@
 """The market file."""
 
-import re
-import tomllib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import TypeVar
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 import QuantLib as ql
 
-from cdsql.conventions.dates import date_of, day_of
-from cdsql.conventions.domains import exactly_one, one_of
+from cdsql.conventions.dates import date_of
+from cdsql.conventions.default import Default
+from cdsql.conventions.domains import at_most_one, one_of, part_of_day
 from cdsql.conventions.schedule import currency_of
 from cdsql.conventions.text import squeeze
-from cdsql.errors import FileError, InputError
+from cdsql.conventions.underlying import QuoteKind
+from cdsql.errors import FileError, InputError, warn
 from cdsql.files.market.context import MarketContext
+from cdsql.files.market.document import RATES_KEYS, MarketDocument, load_document
 from cdsql.files.market.indices import INDEX_KEYS, index_terms, read_index
-from cdsql.files.market.names import NAME_KEYS, read_names, read_rows
+from cdsql.files.market.market_file import MarketFile
+from cdsql.files.market.names import NAME_KEYS, NameRow, read_name, read_names, read_rows
+from cdsql.files.market.rates import read_rates
 from cdsql.files.market.section import Section
 from cdsql.files.market.surface_file import with_surface_file
-from cdsql.files.market.underlyings import INDEX_ENGINES, NAME_ENGINES, RPV01S, MarketFile, Models
+from cdsql.files.market.underlyings import INDEX_ENGINES, NAME_ENGINES, RPV01S, IndexMarket, Models, NameMarket
+from cdsql.files.sources.filling import with_sources
+from cdsql.files.sources.merging import TomlTable
+from cdsql.files.sources.records import CurveSubject, MarketRecord
 from cdsql.files.tables import measures, text
 from cdsql.files.tables.dialect import Dialect
+from cdsql.files.tables.numbers import one_number
 from cdsql.formulas.numerics.groups import group_by
-from cdsql.market.live.source import today
-from cdsql.market.rates import YieldCurve, flat_curve, ois_curve
+from cdsql.formulas.slices.index import price_of_upfront
+from cdsql.market.basket import Constituent
+from cdsql.market.frozen.index_quote import IndexQuote
+from cdsql.market.live.source import evaluation_date, today
 from cdsql.risk.books.totals import FX_RATE
 
-FORMAT_VERSION = 1
-MAX_MARKET_BYTES = 16 << 20
-MAX_KEY_PARTS = 32
-_LONG_KEY = re.compile(
-    rf"""(?:\.[ \t]*(?:[\w-]+|"(?:[^"\\\n]|\\.){{0,1000}}"|'[^'\n]{{0,1000}}')[ \t]*){{{MAX_KEY_PARTS}}}"""
-)
-_TOP_KEYS = ("version", "date", "rates", "index", "name", "constituents", "fx", "headings")
+_MOST_POINTS_APART = 0.25
 T = TypeVar("T")
 
 
@@ -43,7 +47,7 @@ def read_market(
     engine: str = "lognormal-pv",
     name_engine: str = "lognormal-spread",
     rpv01: str = "isda",
-    count_expiry_day: bool = False,
+    count_expiry_day: float = False,
     encoding: str | None = None,
 ) -> MarketFile:
     """Read a market file. The result has `date`, `rates`, live `quotes`, and `market[name]` for each underlying.
@@ -60,54 +64,106 @@ def read_market(
         The model of single-name options.
     rpv01 : {"isda", "pade", "flat"}, default "isda"
         How indices' spreads become upfronts.
-    count_expiry_day : bool, default False
-        Whether index volatility runs for one more day.
+    count_expiry_day : bool or float, default False
+        The part of the expiry day over which index volatility runs, such as 0.4. True is 1.
     encoding : str, optional
         For text that is neither Unicode nor Windows-1252.
     """
-    models = Models(
+    models = models_of(engine, name_engine, rpv01, count_expiry_day)
+    document = load_document(path, encoding)
+    if set_evaluation_date:
+        ql.Settings.instance().evaluationDate = ql.Date(document.day)
+    return build_market(document, models)
+
+
+def models_of(
+    engine: str = "lognormal-pv",
+    name_engine: str = "lognormal-spread",
+    rpv01: str = "isda",
+    count_expiry_day: float = False,
+) -> Models:
+    """Check the choice of models, which are given by name."""
+    return Models(
         INDEX_ENGINES[one_of("engine", engine, INDEX_ENGINES)],
         NAME_ENGINES[one_of("name_engine", name_engine, NAME_ENGINES)],
         RPV01S[one_of("rpv01", rpv01, RPV01S)],
-        count_expiry_day,
+        part_of_day("count_expiry_day", count_expiry_day),
     )
-    top = _document(path, encoding)
-    day = day_of("date", top.date("date"))
-    if set_evaluation_date:
-        ql.Settings.instance().evaluationDate = ql.Date(day)
-    if day != today.day():
-        raise top.error(
-            f"it is dated {date_of(day)}, but QuantLib's evaluation date is {date_of(today.day())}: "
+
+
+def build_market(document: MarketDocument, models: Models) -> MarketFile:
+    """Build the live curves, quotes and surfaces of a market file. The evaluation date must be the file's."""
+    if document.day != today.day():
+        raise document.top.error(
+            f"it is dated {date_of(document.day)}, but QuantLib's evaluation date is {date_of(today.day())}: "
             "set that first, or pass set_evaluation_date=True."
         )
+    sourced = with_sources(document)
+    top = sourced.document.top
+    if not sourced.spare_rates:
+        top.require("rates")
     mapped = top.table("headings")
     headings = {heading: "".join(mapped.texts(heading)) for heading in mapped}
-    context = MarketContext(models, Dialect(encoding=encoding, headings=headings))
-    rates = _each(top.table("rates"), ("ois", "flat"), lambda currency, section: _rates(currency, section, context))
-    context.rates = {currency.upper(): curve for currency, curve in rates.items()}
-    _refuse_twins(top, "currencies", rates)
-    market = MarketFile(ql.Date(day), context.rates, {}, {}, *_fx(top), headings, context.files)
-    market = _with_underlyings(market, top, context)
-    market.quotes.update(
-        {f"{table}.{key}": quote for table, each in context.quotes.items() for key, quote in each.items()}
+    context = MarketContext(
+        models, Dialect(encoding=document.encoding, headings=headings), files=list(document.sources)
     )
+    _read_rates(top, sourced.spare_rates, context)
+
+    def build_name(key: str, curve: CurveSubject) -> NameMarket:
+        with evaluation_date(document.day):
+            section = Section(document.path, f"name.{key}", sourced.catalogue.table(curve, {}), NAME_KEYS)
+            with section.blamed():
+                return read_name(key, section, context)
+
+    currency, fx = _fx(top)
+    market = MarketFile(
+        ql.Date(document.day),
+        context.rates,
+        {},
+        context.by_place,
+        currency,
+        fx,
+        headings,
+        context.files,
+        sourced.catalogue,
+        build_name,
+    )
+    market = _with_underlyings(market, top, context)
+    for name, level in sourced.other_levels.items():
+        _check_other_level(market.index(name), level)
     return market
 
 
-def _document(source: text.Readable, encoding: str | None) -> Section:
-    path = text.name_of(source)
-    content = text.decode(path, text.read_bytes(source, MAX_MARKET_BYTES), encoding)
-    if _LONG_KEY.search(content):
-        raise FileError(f"{path} has a dotted key of more parts than the limit of {MAX_KEY_PARTS}.")
-    try:
-        document = tomllib.loads(re.sub(r"\r\n?", "\n", content).replace("\N{NO-BREAK SPACE}", " "))
-    except (ValueError, RecursionError) as error:
-        raise FileError(f"{path} is not valid TOML: {error}.") from None
-    top = Section(path, "", document, _TOP_KEYS)
-    if top.count("version", FORMAT_VERSION) != FORMAT_VERSION:
-        raise top.error(f"this release reads format version {FORMAT_VERSION} only: upgrade cdsql.", "version")
-    top.require("date", "rates")
-    return top
+def _read_rates(top: Section, spare: Mapping[str, Callable[[], TomlTable]], context: MarketContext) -> None:
+    """A source's curve in a currency that the file does not name is an error only for what needs it."""
+    stated = _each(top.table("rates"), RATES_KEYS, lambda currency, section: read_rates(currency, section, context))
+    _refuse_twins(top, "currencies", stated)
+    context.rates.update({currency.upper(): curve for currency, curve in stated.items()})
+    for currency, table in spare.items():
+        try:
+            context.rates[currency] = read_rates(currency, Section("", f"rates.{currency}", table()), context)
+        except InputError as error:
+            context.rate_failures[currency] = str(error)
+    if not context.rates and context.rate_failures:
+        raise FileError(*context.rate_failures.values())
+
+
+def _check_other_level(index: IndexMarket, level: MarketRecord) -> None:
+    """Warn if a source gives a price and a spread of one index that are far from each other."""
+    (kind,) = level.place
+    other = IndexQuote(QuoteKind(kind), one_number(level.value, measures.STRIKES[kind]))
+    prices = [
+        quote.value
+        if quote.kind is QuoteKind.PRICE
+        else price_of_upfront(index.index.upfront(quote.value, index.rates))
+        for quote in (other, index.own_level())
+    ]
+    if abs(prices[0] - prices[1]) > _MOST_POINTS_APART:
+        warn(
+            f"The price and the spread of {index.name} in its source are {abs(prices[0] - prices[1]):.2f} "
+            f"points apart. "
+            f'Its {index.strike_type} is used: set quoted = "{kind}" for the other.'
+        )
 
 
 def _with_underlyings(market: MarketFile, top: Section, context: MarketContext) -> MarketFile:
@@ -121,28 +177,56 @@ def _with_underlyings(market: MarketFile, top: Section, context: MarketContext) 
             problems.extend(error.problems)
             return {}
 
-    def baskets(name: str, section: Section) -> tuple[list, tuple]:
-        index = index_terms(name, section)[0] if "constituents" in section else None
-        return (read_rows(section, context, index.currency), index.defaults) if index else ([], ())
+    def each_index(read: Callable[[str, Section], T]) -> dict[str, T]:
+        return _each(top.table("index"), INDEX_KEYS, read)
 
-    tables = attempt(lambda: _each(top.table("index"), INDEX_KEYS, baskets))
-    rows = [row for each, _ in tables.values() for row in each] + (
-        read_rows(top, context, "USD") if "constituents" in top else []
-    )
-    defaults = [default for _, each in tables.values() for default in each if default.name]
-    names = attempt(lambda: read_names(_each(top.table("name"), NAME_KEYS, lambda _, x: x), rows, defaults, context))
-    if len(tables) == len(top.table("index").content) and not (problems and rows):
-        indices = attempt(
-            lambda: _each(top.table("index"), INDEX_KEYS, lambda x, s: read_index(x, s, context, tables[x][0], names))
-        )
+    baskets = attempt(lambda: each_index(partial(_basket_table, context)))
+    rows = [row for basket in baskets.values() for row in basket.rows]
+    if "constituents" in top:
+        rows += read_rows(top, context, "USD")
+    defaults = [default for basket in baskets.values() for default in basket.defaults if default.name]
+    sections = attempt(lambda: _each(top.table("name"), NAME_KEYS, lambda _, section: section))
+    names = attempt(lambda: read_names(sections, rows, defaults, context))
+    of_names = replace(market, underlyings=dict(names))
+
+    def index(name: str, section: Section) -> IndexMarket:
+        return read_index(name, section, context, _members(section, baskets[name].rows, of_names))
+
+    indices: dict[str, IndexMarket] = {}
+    if len(baskets) == len(top.table("index").content) and not (problems and rows):
+        indices = attempt(lambda: each_index(index))
     if problems:
         raise FileError(*problems)
     _refuse_twins(top, "underlyings", [*indices, *names])
-    market = replace(market, underlyings={**indices, **names})
-    surfaced = _each(
-        top.table("index"), INDEX_KEYS, lambda name, section: with_surface_file(indices[name], section, market, context)
-    )
-    return replace(market, underlyings={**surfaced, **names})
+    market = replace(market, underlyings={**indices, **of_names.underlyings})
+    surfaced = each_index(lambda name, section: with_surface_file(indices[name], section, market, context))
+    return replace(market, underlyings={**surfaced, **of_names.underlyings})
+
+
+class _BasketTable(NamedTuple):
+    """The table of constituents that an index points to, and that index's defaults."""
+
+    rows: list[NameRow]
+    defaults: tuple[Default, ...]
+
+
+def _basket_table(context: MarketContext, name: str, section: Section) -> _BasketTable:
+    if "constituents" not in section:
+        return _BasketTable([], ())
+    index = index_terms(name, section).index
+    return _BasketTable(read_rows(section, context, index.currency), index.defaults)
+
+
+def _members(section: Section, rows: list[NameRow], market: MarketFile) -> list[Constituent]:
+    """Return an index's names: those of its table of constituents, or those that its `weights` list."""
+    at_most_one(constituents=section.content.get("constituents"), weights=section.content.get("weights"))
+    weights = {row.member.name: row.member.weight for row in rows if row.member.name in market.underlyings}
+    weights |= section.mapping("weights", measures.WEIGHT) or {}
+    members = []
+    for written, weight in weights.items():
+        name = market.single_name(written)
+        members.append(Constituent(name.name, name.credit_curve, name.recovery, weight))
+    return members
 
 
 def _each(parent: Section, keys: Iterable[str], read: Callable[[str, Section], T]) -> dict[str, T]:
@@ -163,19 +247,6 @@ def _each(parent: Section, keys: Iterable[str], read: Callable[[str, Section], T
 def _refuse_twins(top: Section, group: str, keys: Iterable[str]) -> None:
     if twins := [key for each in group_by(keys, squeeze).values() if len(each) > 1 for key in each]:
         raise top.error(f"the {group} {' and '.join(twins)} cannot be told apart: rename one.")
-
-
-def _rates(currency: str, section: Section, context: MarketContext) -> YieldCurve:
-    currency = currency_of(currency)
-    quotes = section.mapping("ois", measures.RATE)
-    flat = section.number("flat", measures.RATE)
-    exactly_one(ois=quotes, flat=flat)
-    if max(map(abs, [flat] if quotes is None else [0.0, *quotes.values()])) < measures.LOWEST_CURVE:
-        section.mapping("ois", measures.DOUBTFUL_RATE)
-        section.number("flat", measures.DOUBTFUL_RATE)
-    if quotes is None:
-        return flat_curve(context.live(f"rates.{currency}", "flat", flat))
-    return ois_curve(currency, context.each_live(f"rates.{currency}", "ois", quotes))
 
 
 def _fx(top: Section) -> tuple[str | None, dict[str, float]]:

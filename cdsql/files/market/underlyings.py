@@ -1,20 +1,20 @@
-"""What a market file holds: its indices and single names, their engines, and the names that they answer to."""
+"""The indices and single names of a market file, with their engines."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import QuantLib as ql
 
+from cdsql.conventions.curve_names import CurveTerms
 from cdsql.conventions.dates import Date
 from cdsql.conventions.default import Default
 from cdsql.conventions.domains import RECOVERY
-from cdsql.conventions.index_names import IndexName, index_name
+from cdsql.conventions.index_names import IndexName
 from cdsql.conventions.rpv01 import FlatRpv01, IsdaRpv01, PadeRpv01, Rpv01
-from cdsql.conventions.text import listing, squeeze
+from cdsql.conventions.text import listing
 from cdsql.conventions.underlying import QuoteKind
 from cdsql.engines.index import IndexOptionEngine
 from cdsql.engines.lognormal_index import (
@@ -27,8 +27,6 @@ from cdsql.engines.recovery import VasicekRecoveryEngine
 from cdsql.engines.single_name import CdsOptionEngine, LognormalPvCdsOptionEngine, LognormalSpreadCdsOptionEngine
 from cdsql.errors import InputError
 from cdsql.files.tables import measures
-from cdsql.files.tables.dialect import Dialect
-from cdsql.files.tables.spellings import hint
 from cdsql.formulas.models.named import MODELS
 from cdsql.formulas.slices.index import price_of_upfront, upfront_of_price
 from cdsql.market.basket import IndexBasket
@@ -50,11 +48,18 @@ RPV01S: dict[str, Rpv01] = {"isda": IsdaRpv01(), "pade": PadeRpv01(), "flat": Fl
 FORWARD_KEYS = ("forward_spread", "forward_price", "forward_ref")
 
 
+if TYPE_CHECKING:
+    from cdsql.files.quotes.sheet import QuoteSheet
+
+
 class Models(NamedTuple):
     on_index: type[IndexOptionEngine]
     on_name: type[CdsOptionEngine]
     rpv01: Rpv01
-    count_expiry_day: bool
+    count_expiry_day: float
+
+
+USUAL_MODELS = Models(LognormalPvIndexOptionEngine, LognormalSpreadCdsOptionEngine, IsdaRpv01(), 0.0)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -84,6 +89,8 @@ class IndexMarket(UnderlyingMarket):
     rpv01: Rpv01
     level: dict[str, Any]  # its spread, its price or its basket, and whether that includes pending names
     options: dict[str, Any]  # the other arguments of its option engine
+    bid_ask: float | None = None  # the width of its market, as a spread or in points as it is quoted
+    sheet: QuoteSheet | None = None  # the dealer's quotes from which its surface was made
 
     @property
     def basket(self) -> IndexBasket | None:
@@ -148,6 +155,7 @@ class NameMarket(UnderlyingMarket):
     quote_recovery: float
     width: float | None
     default: Default | None
+    terms: CurveTerms
 
     def _with_live_law(self, engine: E) -> E:
         """Make the mean of the law follow the name's recovery, which can be bumped."""
@@ -176,88 +184,3 @@ class NameMarket(UnderlyingMarket):
         if coupon is None:
             raise InputError(f"{self.name} has no coupon in the market file, so a coupon is needed.")
         return StandardCds(maturity, coupon, self.quote_recovery, self.currency, self.name, **dates)
-
-
-def alias_key(text: str) -> str:
-    """Squeeze a name. Of ORE's "RED:008CA0|SNRFOR|USD|XR14", only the code counts."""
-    return squeeze(text[4:].partition("|")[0] if text[:4].casefold() == "red:" else text)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class MarketFile:
-    """A market file's `date`, its `rates` by currency, and `market[name]` for each underlying.
-
-    `quotes` holds every number that can be bumped, as a `ql.SimpleQuote` in Python's units, by its place in the file:
-    "rates.USD.ois.5Y", "index.IG45.spread". `currency` and `fx` are the reporting currency and the rates into it.
-    """
-
-    date: ql.Date
-    rates: dict[str, YieldCurve]
-    underlyings: dict[str, IndexMarket | NameMarket]
-    quotes: dict[str, ql.SimpleQuote] = field(default_factory=dict)
-    currency: str | None = None
-    fx: dict[str, float] = field(default_factory=dict)
-    headings: dict[str, str] = field(default_factory=dict)
-    files: list[str] = field(default_factory=list)  # the tables that it points to
-
-    def __repr__(self) -> str:
-        return f"<MarketFile of {self.date.ISO()}: {listing(self.underlyings)}>"
-
-    def dialect(self, given: Dialect) -> Dialect:
-        return replace(given, headings=self.headings | dict(given.headings or {}))
-
-    @cached_property
-    def _aliases(self) -> dict[str, str]:
-        """An alias that two underlyings share names neither."""
-        owners: dict[str, set[str]] = {}
-        for name, underlying in self.underlyings.items():
-            for alias in (name, *underlying.aliases):
-                owners.setdefault(alias_key(alias), set()).add(name)
-        unique = {alias: names.pop() for alias, names in owners.items() if len(names) == 1}
-        return unique | {squeeze(name): name for name in self.underlyings}
-
-    def indices(self, test: Callable[[IndexMarket], object]) -> list[IndexMarket]:
-        return [each for each in self.underlyings.values() if isinstance(each, IndexMarket) and test(each)]
-
-    def find(self, text: str, series: int | None = None, years: int | None = None) -> str | None:
-        """Return the key of the underlying that is written so, if there is just one."""
-        key = self._aliases.get(squeeze(text)) or self._aliases.get(alias_key(text))
-        if key or not (written := index_name(text)):
-            return key
-        wanted = written.family, written.series or series, written.years or years or 5
-        found = self.indices(
-            lambda x: x.standard and (x.standard.family, x.standard.series, x.standard.years) == wanted
-        )
-        return found[0].name if len(found) == 1 else None
-
-    def lacks(self, text: str) -> str:
-        """Say why nothing was found, without offering another trade in its place."""
-        written = index_name(text)
-        if written and not written.series:
-            return f"it gives no series of {written.family}, or one that the market file lacks."
-        known = f"the market file has no {written or 'such underlying'}, only {listing(self.underlyings) or 'rates'}."
-        close = hint(text, self.underlyings)
-        return known + close * (
-            not written or sorted(squeeze(text)) == sorted(squeeze(close[len(" The nearest is") :]))
-        )
-
-    def index(self, name: str) -> IndexMarket:
-        underlying = self[name]
-        if not isinstance(underlying, IndexMarket):
-            raise InputError(f"{underlying.name} is a single name, and this needs an index.")
-        return underlying
-
-    def single_name(self, name: str) -> NameMarket:
-        underlying = self[name]
-        if not isinstance(underlying, NameMarket):
-            raise InputError(f"{underlying.name} is an index, and this needs a single name.")
-        return underlying
-
-    def __contains__(self, name: str) -> bool:
-        return self.find(name) is not None
-
-    def __getitem__(self, name: str) -> IndexMarket | NameMarket:
-        key = self.find(name)
-        if key is None:
-            raise InputError(f"The market file has no underlying {name!r}: {self.lacks(name)}")
-        return self.underlyings[key]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 
 from cdsql.errors import FileError, InputError
 from cdsql.files.columns import DETAIL_FALLBACKS, DETAILS, EXPIRY, UNDERLYING
@@ -10,7 +11,7 @@ from cdsql.files.imports.runs import import_runs, is_run
 from cdsql.files.tables.dialect import Dialect
 from cdsql.files.tables.header import Layout
 from cdsql.files.tables.sources import ZIP, Loaded, Source, load, rows_of
-from cdsql.files.tables.spellings import read_date, read_month
+from cdsql.files.tables.spellings import IN_32NDS, THIRTY_SECONDS, count_32nds, read_date, read_month
 from cdsql.files.tables.table import Table
 
 _WORDS = {"payer": ("pay", "put", "payer"), "receiver": ("rec", "rcv", "call", "receiver")}
@@ -22,8 +23,9 @@ PREMIUMS = {
 }
 _KEYS = {"underlying": UNDERLYING, "expiry": EXPIRY, "strike": (), "strike_type": (), **DETAILS}
 _LEVELS = {
+    "date": ("quote date", "as of", "as of date", "run date", "cob", "cob date", "business date", "timestamp"),
     "dealer": ("source", "broker", "firm", "contributor"),
-    "ref": ("reference", "ref level", "ref spread", "ref price", "ref px", "spot", "spot ref", "index level"),
+    "ref": ("reference", "ref level", "ref spread", "ref price", "ref px", "spot", "spot ref", "index level", "atm"),
     "fwd": ("forward", "fwd spread", "fwd price", "fwd px", "forward spread", "forward price", "atm fwd", "atmf"),
     "vol": ("volatility", "implied vol", "implied volatility", "mid vol", "iv"),
     "type": ("option type", "side", "payer/receiver", "pay/rec", "put/call", "call/put"),
@@ -67,6 +69,9 @@ def quote_table(source: Source, dialect: Dialect, skip: Callable[[str], None] | 
                 "or pass --underlying."
             )
         table.put("underlying", [dialect.underlying] * len(table))
+    if table.dialect.premium_unit == "32nds":
+        for name in table.cells.keys() & {"mid", "bid", "ask", *PREMIUMS}:
+            table.headings[name] = table.headings[name]._replace(unit=table.headings[name].unit or THIRTY_SECONDS)
     for mid, bid, ask in (("mid", "bid", "ask"), *((side, f"{side}_bid", f"{side}_ask") for side in _WORDS)):
         _split_pairs(table, mid, bid, ask)
     return table
@@ -85,7 +90,7 @@ def _grid(source: Loaded, dialect: Dialect) -> Table | None:
         known = {
             name: words
             for name, words in _LAYOUT.columns.items()
-            if name in (down, "underlying", "dealer", "ref", "fwd", *DETAILS)
+            if name in (down, "underlying", "date", "dealer", "ref", "fwd", *DETAILS)
         }
         layout = Layout(
             known, (), fallbacks={x: y for x, y in _LAYOUT.fallbacks.items() if x in known}, recognises=test
@@ -112,8 +117,18 @@ def _grid(source: Loaded, dialect: Dialect) -> Table | None:
     return None
 
 
+def _as_points(unit: str, figure: re.Match[str]) -> str:
+    """Rewrite a figure in 32nds as a decimal. Outside a column of 32nds, "24-26" is a bid and an ask."""
+    if unit != THIRTY_SECONDS and "/" not in figure[0]:
+        return figure[0]
+    return f"{count_32nds(figure) / 32:.6f}pt"
+
+
 def _split_pairs(table: Table, mid: str, bid: str, ask: str) -> None:
     """Move each "24/26" into the columns of bids and asks."""
+    for i, cell in enumerate(table.cells.get(mid, ())):
+        if table.headings[mid].unit == THIRTY_SECONDS or "/32" in cell:  # its dash or its slash parts no pair
+            table.cells[mid][i] = IN_32NDS.sub(partial(_as_points, table.headings[mid].unit), cell)
     pairs = {
         i: match
         for i, cell in enumerate(table.cells.get(mid, ()))

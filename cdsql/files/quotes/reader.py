@@ -1,7 +1,8 @@
 """Files of option premiums or vols, and dealers' runs."""
 
+import copy
 import datetime
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import PurePath
 from typing import NamedTuple
@@ -15,7 +16,8 @@ from cdsql.conventions.underlying import QuoteKind
 from cdsql.engines.index import IndexOptionEngine
 from cdsql.errors import FileError, InputError, warn
 from cdsql.files.columns import among, read_strikes, read_underlyings
-from cdsql.files.market.underlyings import INDEX_ENGINES, MarketFile
+from cdsql.files.market.market_file import MarketFile
+from cdsql.files.market.underlyings import INDEX_ENGINES
 from cdsql.files.quotes.forms import PREMIUMS, quote_table
 from cdsql.files.quotes.sheet import QuoteSheet, premiums_today
 from cdsql.files.tables import measures
@@ -24,9 +26,10 @@ from cdsql.files.tables.dialect import DETECT, Dialect
 from cdsql.files.tables.numbers import Numbers
 from cdsql.files.tables.sources import Source
 from cdsql.files.tables.table import Table
-from cdsql.formulas.numerics.arrays import Array, Mask
-from cdsql.formulas.numerics.groups import group_by
+from cdsql.formulas.numerics.arrays import Array, Labels, Mask, Positions
+from cdsql.formulas.numerics.groups import factorise, group_by, grouped
 from cdsql.market.frozen.index_quote import IndexQuote
+from cdsql.market.live.source import evaluation_date
 
 _SIDES = {
     "payer": ("payer", "payers", "pay", "put", "p"),
@@ -55,6 +58,9 @@ def read_quotes(
 ) -> dict[str, Quotes]:
     """Read one dealer's index option premiums, by underlying. Vols are turned into premiums.
 
+    From a file of many days it takes the market's day, or else the latest before it. The quotes of an earlier day are
+    stripped on that day, and come back as the premiums that their vols give on the market's.
+
     Parameters
     ----------
     path : path, open file or DataFrame
@@ -71,8 +77,9 @@ def read_quotes(
         if sheet.underlying in found:
             raise FileError(f"The quotes of {sheet.underlying} are from several dealers: read each one's apart.")
         index = market.index(sheet.underlying)
-        found[index.name] = quotes = Quotes(sheet.quotes(index), sheet.strike_type)
-        quotes.engine = sheet.market(index).option_engine(0.0)
+        restated = sheet.restated(index)
+        found[index.name] = quotes = Quotes(restated.quotes(index), sheet.strike_type)
+        quotes.engine = restated.market(index).option_engine(0.0)
         if sheet.ref or sheet.forwards:
             warn(f"The quotes of {index.name} come with their own reference or forwards: strip them on their .engine.")
     return found
@@ -81,10 +88,40 @@ def read_quotes(
 def read_sheets(
     source: Source, market: MarketFile, dialect: Dialect, skip: Callable[[str], None] | None, only: str | None = None
 ) -> list[QuoteSheet]:
-    """Return a sheet for each dealer and index, or for `only` one index."""
+    """Return a sheet for each dealer and index, or for `only` one index: of the market's day, or the latest before."""
+    table, names = _known_rows(source, market, dialect, skip, only)
+    if not len(table):
+        return []
+    days = _quote_days(table, market)
+    kept = _latest_rows(table, names, days, market.date.serialNumber())
+    table.keep(kept.tolist())
+    sheets = _sheets(table, market, names[kept], days[kept], skip)
+    for sheet in sheets:
+        if sheet.day != market.date.serialNumber():
+            warn(
+                f"{table.path}: the quotes of {sheet.underlying} are of {date_of(sheet.day)}. They are stripped on "
+                f"that day, and their vols are carried to {market.date.ISO()}."
+            )
+    return sheets
+
+
+def read_daily_sheets(
+    source: Source, market: MarketFile, dialect: Dialect, skip: Callable[[str], None] | None
+) -> list[QuoteSheet]:
+    """Return a sheet for each dealer, index and day of a file of many days."""
+    table, names = _known_rows(source, market, dialect, skip, None)
+    if "date" not in table.cells:
+        raise FileError(f"{table.path} has no column date, so its quotes cannot be given to their days.")
+    return _sheets(table, market, names, _quote_days(table, market), skip)
+
+
+def _known_rows(
+    source: Source, market: MarketFile, dialect: Dialect, skip: Callable[[str], None] | None, only: str | None
+) -> tuple[Table, Labels]:
+    """Return the rows that are on the market's underlyings, and the underlying of each."""
     table = quote_table(source, market.dialect(dialect), skip)
     is_run = table.path.endswith(" as imported")
-    names = read_underlyings(table, market, unknown_is_fault=not (is_run or only)).names
+    names = read_underlyings(table, market, unknown_is_fault=not (is_run or only or "date" in table.cells)).names
     unknown = dict.fromkeys(table.cells["underlying"][i].strip() for i in np.flatnonzero((names == "") & table.sound()))
     if unknown and not only:
         if not any(names):
@@ -94,60 +131,131 @@ def read_sheets(
         kept = np.flatnonzero((names == only) if only else (names != "") | ~table.sound())
         table.keep(kept.tolist())
         names = names[kept]
-    if not len(table):
-        return []
-    numbers = Numbers(table, _NUMBERS)
-    table.fault(
-        (names != "") & ~among(names, [x.name for x in market.indices(bool)]),
-        "a quote file holds index options only.",
-        "underlying",
-    )
-    expiries = read_days(table, "expiry")
-    table.require("expiry", expiries <= market.date.serialNumber(), f"a date after {market.date.ISO()}")
-    strikes, priced = read_strikes(table, numbers, market, names, names != "")
-    refs, forwards = (_levels(numbers, name, priced) for name in ("ref", "fwd"))
-    sides, codes, dealers = _sides(table, numbers), *table.distinct("dealer")
-    by_vol = numbers.written("vol").given & np.array([each == (None, None) for each in sides])
-    vols = numbers.read("vol", measures.VOL, by_vol)
-    sheets = dict[tuple[str, str], QuoteSheet]()
-    seen: dict[tuple[object, ...], int] = {}
-    merged: dict[tuple[tuple[str, str], datetime.date, float], list[Premium]] = {}
-    for i in np.flatnonzero(table.sound()).tolist():
-        kind = "price" if priced[i] else "spread"
-        key = (dealers[codes[i]] or PurePath(table.path).stem, names[i])
-        sheet = sheets.setdefault(key, QuoteSheet(*key, kind))
-        expiry = date_of(expiries[i])
-        strike = float(strikes[i])
-        slots = [slot for slot, premium in enumerate(sides[i]) if premium is not None or by_vol[i]]
-        first = min((seen.setdefault((key, expiry, strike, slot), i) for slot in slots), default=i)
-        if not slots:
-            table.fault(i, "it has no premium: fill payer or receiver, their _bid and _ask columns, or vol.")
-        elif first != i:
-            table.fault(i, f"row {table.rows[first]} has the same expiry and strike: keep one.", "strike")
-        elif sheet.strike_type != kind:
-            table.fault(i, "an index's strikes must be all spreads or all prices.", "strike")
-        elif refs[i] and sheet.ref and sheet.ref.value != refs[i]:
-            table.fault(i, "one dealer's quotes on an index need one reference.", "ref")
-        elif forwards[i] and sheet.forwards.setdefault(expiry, float(forwards[i])) != forwards[i]:
-            table.fault(i, "an earlier row has another forward for this expiry.", "fwd")
+    return table, names
+
+
+def _quote_days(table: Table, market: MarketFile) -> Positions:
+    """Return each row's date. A file that gives none is of the market's day, and so is an undated run among others."""
+    days = read_days(table, "date")
+    if days.any() and not table.path.endswith(" as imported"):
+        dealers, _ = table.distinct("dealer")
+        table.require("date", (days == 0) & np.isin(dealers, dealers[days > 0]), "a date")
+    return np.where(days > 0, days, market.date.serialNumber())
+
+
+def _latest_rows(table: Table, names: Labels, days: Positions, market_day: int) -> Positions:
+    """Choose each dealer's latest day on each index, up to the market's, and leave out what has expired since."""
+    is_kept = np.zeros(len(table), dtype=bool)
+    future = {}
+    for rows in grouped([factorise(names)[0], table.distinct("dealer")[0]], len(table)):
+        past_days = days[rows][days[rows] <= market_day]
+        if past_days.size:
+            is_kept[rows] = days[rows] == past_days.max()
         else:
-            sheet.ref = IndexQuote(QuoteKind(kind), float(refs[i])) if refs[i] else sheet.ref
-            if by_vol[i]:
-                sheet.vols.setdefault(expiry, {})[strike] = float(vols[i])
-            for slot in () if by_vol[i] else slots:
-                merged.setdefault((key, expiry, strike), [None, None])[slot] = sides[i][slot]
+            future[names[rows[0]]] = date_of(days[rows].min())
+    if future:
+        listed = listing(f"{name} from {date}" for name, date in future.items())
+        cause = f"{table.path} has quotes of {listed}, after the market's date of {date_of(market_day)}"
+        if not is_kept.any():
+            raise FileError(f"{cause}: quotes from the future cannot be used.")
+        warn(f"{cause}, and these are left out.")
+    expiries = read_days(table, "expiry", is_kept)
+    is_kept &= ~((days < expiries) & (expiries <= market_day))
+    if not is_kept.any():
+        raise FileError(f"Every option of {table.path} has expired by the market's date of {date_of(market_day)}.")
+    return np.flatnonzero(is_kept | (~table.sound() & (days == market_day)))
+
+
+class _QuoteRow(NamedTuple):
+    """One row of a quote file. A level or a vol that it does not give is zero."""
+
+    expiry: datetime.date
+    strike: float
+    strike_type: str
+    ref: float
+    forward: float
+    premiums: tuple[Premium, Premium]  # of the payer and the receiver
+    vol: float | None
+
+
+def _sheets(
+    table: Table, market: MarketFile, names: Labels, days: Positions, skip: Callable[[str], None] | None
+) -> list[QuoteSheet]:
+    numbers = Numbers(table, _NUMBERS)
+    is_single_name = (names != "") & ~among(names, [index.name for index in market.indices()])
+    table.fault(is_single_name, "a quote file holds index options only.", "underlying")
+    expiries = read_days(table, "expiry")
+    for day in np.unique(days[expiries <= days]).tolist():
+        table.require("expiry", (expiries <= days) & (days == day), f"a date after {date_of(day)}")
+    strikes, priced = read_strikes(table, numbers, market, names, names != "")
+    refs = _levels(numbers, "ref", priced).tolist()
+    forwards = _levels(numbers, "fwd", priced).tolist()
+    sides = _sides(table, numbers)
+    by_vol = numbers.written("vol").given & np.array([premiums == (None, None) for premiums in sides])
+    vols = numbers.read("vol", measures.VOL, by_vol).tolist()
+    dealer_codes, dealers = table.distinct("dealer")
+    dates = {day: date_of(day) for day in np.unique(expiries[table.sound()]).tolist()}
+    unnamed_dealer = PurePath(table.path).stem
+
+    def row(i: int) -> _QuoteRow:
+        strike_type = "price" if priced[i] else "spread"
+        vol = vols[i] if by_vol[i] else None
+        return _QuoteRow(dates[expiries[i]], float(strikes[i]), strike_type, refs[i], forwards[i], sides[i], vol)
+
+    sheets = []
+    sound = np.flatnonzero(table.sound()).tolist()
+    by_sheet = group_by(sound, lambda i: (dealers[dealer_codes[i]] or unnamed_dealer, names[i], int(days[i])))
+    for (dealer, name, day), places in by_sheet.items():
+        rows = {i: row(i) for i in places}
+        sheets.append(_sheet(table, QuoteSheet(dealer, name, rows[places[0]].strike_type, day), rows))
     table.finish(skip)
-    for (key, expiry, strike), premiums in merged.items():
-        sheets[key].premiums.append(OptionQuote(expiry, strike, *premiums))
     if "vol" in table.cells and not by_vol.any():
         table.release("vol")
     table.note_others(table.others, "were not used")
-    if not table.dialect.premium_unit and not any(
-        numbers.written(x).units.any() for x in (*PREMIUMS, "bid", "ask", "mid")
-    ):
-        for sheet in sheets.values():
-            _check_unit(table.path, sheet, market)
-    return [sheet for sheet in sheets.values() if sheet.premiums or sheet.vols]
+    has_units = any(numbers.written(name).units.any() for name in (*PREMIUMS, "bid", "ask", "mid"))
+    if not table.dialect.premium_unit and not has_units:
+        for sheet in {(sheet.dealer, sheet.underlying): sheet for sheet in sheets}.values():  # one day settles a unit
+            with evaluation_date(sheet.day):
+                _check_unit(table.path, sheet, market)
+    return [sheet for sheet in sheets if sheet.premiums or sheet.vols]
+
+
+def _sheet(table: Table, empty: QuoteSheet, rows: Mapping[int, _QuoteRow]) -> QuoteSheet:
+    """Put one dealer's rows of one day on a sheet. Expiries that have another reference go on a sheet of their own."""
+    usual_ref = next((row.ref for row in rows.values() if row.ref), 0.0)
+    refs = {row.expiry: row.ref for row in reversed(list(rows.values())) if row.ref}  # the first of each expiry
+    has_forwards = any(row.forward for row in rows.values())
+    by_ref: dict[float, QuoteSheet] = {}
+    first_places: dict[tuple[datetime.date, float, int], int] = {}
+    premiums: dict[tuple[datetime.date, float], list[Premium]] = {}
+    for i, row in rows.items():
+        ref = refs.get(row.expiry, usual_ref)
+        if ref not in by_ref:
+            by_ref[ref] = copy.deepcopy(empty)
+            by_ref[ref].ref = IndexQuote(QuoteKind(empty.strike_type), ref) if ref else None
+        sheet = by_ref[ref]
+        sides = [side for side, premium in enumerate(row.premiums) if premium is not None or row.vol is not None]
+        first = min((first_places.setdefault((row.expiry, row.strike, side), i) for side in sides), default=i)
+        if not sides:
+            table.fault(i, "it has no premium: fill payer or receiver, their _bid and _ask columns, or vol.")
+        elif first != i:
+            table.fault(i, f"row {table.rows[first]} has the same expiry and strike: keep one.", "strike")
+        elif sheet.strike_type != row.strike_type:
+            table.fault(i, "an index's strikes must be all spreads or all prices.", "strike")
+        elif row.ref and row.ref != (usual_ref if has_forwards else ref):
+            table.fault(i, "one dealer's quotes on an expiry need one reference, and so do its forwards.", "ref")
+        elif row.forward and sheet.forwards.setdefault(row.expiry, row.forward) != row.forward:
+            table.fault(i, "an earlier row has another forward for this expiry.", "fwd")
+        elif row.vol is not None:
+            sheet.vols.setdefault(row.expiry, {})[row.strike] = row.vol
+        else:
+            for side in sides:
+                premiums.setdefault((row.expiry, row.strike), [None, None])[side] = row.premiums[side]
+    for (expiry, strike), (payer, receiver) in premiums.items():
+        by_ref[refs.get(expiry, usual_ref)].premiums.append(OptionQuote(expiry, strike, payer, receiver))
+    sheet = by_ref.pop(usual_ref)
+    sheet.at_other_refs = [other for other in by_ref.values() if other.premiums or other.vols]
+    return sheet
 
 
 def _levels(numbers: Numbers, name: str, priced: Mask) -> Array:
@@ -164,7 +272,7 @@ def _sides(table: Table, numbers: Numbers) -> list[tuple[Premium, Premium]]:
     premiums = _side(table, numbers, "mid", "bid", "ask")
     types = table.words("type", {word: side for side, words in _SIDES.items() for word in words})
     table.require("type", (types == "") & np.array([each is not None for each in premiums]), "payer or receiver")
-    return [(each, None) if kind == "payer" else (None, each) for each, kind in zip(premiums, types)]
+    return [(premium, None) if kind == "payer" else (None, premium) for premium, kind in zip(premiums, types)]
 
 
 def _side(table: Table, numbers: Numbers, *names: str) -> list[Premium]:
@@ -174,7 +282,10 @@ def _side(table: Table, numbers: Numbers, *names: str) -> list[Premium]:
     has_mid, has_bid, has_ask = (numbers.written(name).given for name in names)
     table.require(names[2], has_bid & ~has_ask, "beside a bid, an ask")
     table.fault(has_ask & np.greater(bid, ask), "the bid is above the ask.", names[1])
-    return [(bid[i], ask[i]) if has_ask[i] else mid[i] if has_mid[i] else None for i in range(len(table))]
+    premiums: list[Premium] = [None] * len(table)
+    for i in np.flatnonzero(has_mid | has_ask).tolist():
+        premiums[i] = (bid[i], ask[i]) if has_ask[i] else mid[i]
+    return premiums
 
 
 def _check_unit(path: str, sheet: QuoteSheet, market: MarketFile) -> None:

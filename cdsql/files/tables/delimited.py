@@ -11,6 +11,7 @@ from cdsql.files.tables import text
 from cdsql.files.tables.header import MAX_TITLE_ROWS, Header, Layout, find_header
 
 _DELIMITERS = ",;\t|"
+_LONGEST_HEADER = 100_000
 _HEAD = 200_000  # characters searched for the header
 
 
@@ -21,11 +22,15 @@ def delimited_rows(path: str, content: str, layout: Layout) -> tuple[Header, Ite
     # Lines are tried one by one, so that a stray quote in a title cannot swallow the header.
     lines = re.findall(r"[^\r\n]*(?:\r\n|\r|\n|$)", content[:_HEAD])[:MAX_TITLE_ROWS]
     headers = {
-        delimiter: find_header((next(_reader([line[:100_000]], delimiter), []) for line in lines), layout)
+        delimiter: find_header((next(_reader([line[:_LONGEST_HEADER]], delimiter), []) for line in lines), layout)
         for delimiter in _DELIMITERS
     }
     delimiter = max(headers, key=lambda each: headers[each].score)
     header = headers[delimiter]
+    if header.score and len(lines[header.row]) > _LONGEST_HEADER:
+        raise FileError(
+            f"{path}, row {header.row + 1}: the header is longer than the limit of {_LONGEST_HEADER:,} characters."
+        )
     return (
         header,
         _rows(path, islice(io.StringIO(content, newline=""), header.row + 1, None), delimiter, header),

@@ -9,7 +9,7 @@ from cdsql.errors import InputError
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMAL_MARKS = ("point", "comma")
-PREMIUM_UNITS = ("bp", "cents", "points")
+PREMIUM_UNITS = ("bp", "cents", "points", "32nds")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +30,7 @@ class Dialect:
         From a heading of the file to the column that it is, or to "tag" or "ignore".
     party : str, optional
         Whose view to take of an FpML trade.
-    premium_unit : {"bp", "cents", "points"}, optional
+    premium_unit : {"bp", "cents", "points", "32nds"}, optional
         For premiums whose unit nothing in the file settles.
     underlying : str, optional
         For a dealer's run or a grid of vols that does not name its index.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from cdsql.conventions.text import squeeze
 from cdsql.errors import FileError
-from cdsql.files.tables.spellings import UNITS, nearest
+from cdsql.files.tables.spellings import THIRTY_SECONDS, UNITS, nearest
 
 MAX_TITLE_ROWS = 100
 TAG, IGNORE = "tag", "ignore"  # what a user can map a heading to, other than a column
@@ -15,7 +15,9 @@ _CURRENCIES = {"$": "USD", "us$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY"}
     code.lower(): code for code in ("USD", "EUR", "GBP", "JPY", "CHF", "AUD", "CAD")
 }
 _SCALES = (
-    UNITS | dict.fromkeys(("000s", "000", "'000", "'000s", "000's", "thousands", "thousand"), "k") | {"billions": "bn"}
+    UNITS
+    | dict.fromkeys(("000s", "000", "'000", "'000s", "000's", "thousands", "thousand"), "k")
+    | {"billions": "bn", "32nds": THIRTY_SECONDS}
 )
 _CURRENCY, _SCALE = ("|".join(map(re.escape, sorted(words, key=len, reverse=True))) for words in (_CURRENCIES, _SCALES))
 _UNIT = rf"(?:in )?({_CURRENCY})?[\s,]*({_SCALE})?(?:[\s,]*(?:of )?({_CURRENCY}))?"
@@ -56,7 +58,12 @@ class Header(NamedTuple):
     cells: Sequence[str]
     found: dict[str, list[Heading]]
     score: int = 0
-    above: Sequence[str] = ()
+    titles: Sequence[Sequence[str]] = ()  # the rows above it
+
+    @property
+    def above(self) -> Sequence[str]:
+        """The row just above it, which may give units."""
+        return self.titles[-1] if self.titles else ()
 
     def is_complete(self, layout: Layout) -> bool:
         return self.score > 0 and all(name in self.found for name in layout.required)
@@ -88,7 +95,7 @@ def find_header(rows: Iterable[Sequence[str]], layout: Layout) -> Header:
     for name, aliases in layout.columns.items():
         known |= {squeeze(alias): (name, rank) for rank, alias in reversed(list(enumerate((name, *aliases))))}
     best = Header(0, (), {})
-    above = tuple[str, ...]()
+    titles: list[Sequence[str]] = []
     for number, cells in enumerate(rows):
         found: dict[str, list[Heading]] = {}
         wide = 0
@@ -105,9 +112,12 @@ def find_header(rows: Iterable[Sequence[str]], layout: Layout) -> Header:
                 found.setdefault(known[match.stem][0], []).append(match._replace(rank=known[match.stem][1]))
             elif layout.recognises and heading.text and layout.recognises(heading.text):
                 wide += 1
-        if len(found) + wide > best.score and not (best.score > 1 and wide and not found):
-            best = Header(number, cells, found, len(found) + wide, above)
-        above = tuple(cells)
+        header = Header(number, cells, found, len(found) + wide, tuple(titles))
+        is_better = (header.score, header.is_complete(layout)) > (best.score, best.is_complete(layout))
+        is_a_row_of_data = best.score > 1 and not found
+        if is_better and not is_a_row_of_data:
+            best = header
+        titles.append(tuple(cells))
     return best
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from cdsql.errors import InputError
 from cdsql.files.tables.header import unit_of
 from cdsql.files.tables.measures import Measure
-from cdsql.files.tables.spellings import BLANKS, WrittenNumber, read_number
+from cdsql.files.tables.spellings import BLANKS, THIRTY_SECONDS, WrittenNumber, read_number
 from cdsql.files.tables.table import Table
 from cdsql.files.tables.workbook import Scaled, Stored
 from cdsql.formulas.numerics.arrays import Array, Mask
@@ -59,6 +59,15 @@ class Numbers:
                 table.fault(rows[i], cause, name)
         return values
 
+    def doubt(self, name: str, measure: Measure, where: Mask) -> str:
+        """Say why the first of these cells that cannot be read fails, without recording a fault."""
+        column, unreadable = self._column(name)
+        causes = {i: cause for i, cause in unreadable.items() if where[i]}
+        for unit in np.unique(column.units[where]).tolist():
+            rows = np.flatnonzero(where & column.given & (column.units == unit))
+            causes = {int(rows[i]): cause for i, cause in measure.faults(column.values[rows], unit)} | causes
+        return f"in row {self._table.rows[min(causes)]} {causes[min(causes)]}" if causes else ""
+
     @staticmethod
     def currencies(cells: list[str]) -> list[str]:
         """Return the currency that is written beside each figure, or nothing if none is."""
@@ -71,7 +80,11 @@ class Numbers:
 
     def _column(self, name: str) -> tuple[Column, dict[int, str]]:
         if name not in self._columns:
-            self._columns[name] = self._parse(name)
+            column, unreadable = self._parse(name)
+            in_32nds = column.units == THIRTY_SECONDS
+            column.values[in_32nds] /= 32
+            column.units[in_32nds] = "pt"
+            self._columns[name] = column, unreadable
         return self._columns[name]
 
     def _parse(self, name: str) -> tuple[Column, dict[int, str]]:

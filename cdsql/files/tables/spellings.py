@@ -14,6 +14,7 @@ from cdsql.errors import InputError
 UNITS = {"%": "%", "pct": "%", "bp": "bp", "bps": "bp", "k": "k", "b": "bn", "bn": "bn"}
 UNITS |= dict.fromkeys(("m", "mm", "mn", "mio", "mln", "mil", "mill", "million", "millions"), "mm")
 UNITS |= dict.fromkeys(("pt", "pts", "points"), "pt") | dict.fromkeys(("c", "cts", "cents"), "c")
+THIRTY_SECONDS = "32"  # the unit of a column in 32nds of a point
 BLANKS = frozenset(("", "-", "--", "–", "—", "n/a", "N/A", "na", "NA", "null", "NULL"))
 
 _MONEY = r"(?:usd|eur|gbp|jpy|chf|aud|us\$|[$€£¥])?"
@@ -21,6 +22,8 @@ _NUMBER = re.compile(
     rf"([+-]?) ?{_MONEY} ?(\(?)([+-]?) ?{_MONEY} ?([0-9.,](?:[0-9.,' ]*[0-9.])?)(?:e([+-]?[0-9]{{1,3}}))? ?"
     rf"({'|'.join(UNITS)})? ?{_MONEY} ?(\)?)(-?)"
 )
+# Points and 32nds, as in 107-16, 1-16+ and 1 17/32.
+IN_32NDS = re.compile(r"(?<![\d.,])(\d{1,3})(?:[-':]([0-2]\d|3[01])(\+?)| ([0-2]?\d|3[01])/32)(?![\d.,])")
 _DIGITS = {
     mark: re.compile(rf"([0-9]*|[1-9][0-9]{{0,2}}([{group}' ])[0-9]{{3}}(?:\2[0-9]{{3}})*)(?:[{point}]([0-9]*))?")
     for mark, point, group in (("point", ".", ","), ("comma", ",", "."))
@@ -65,7 +68,16 @@ class WrittenNumber(NamedTuple):
     unit: str
 
 
+def count_32nds(match: re.Match[str]) -> float:
+    """Return the 32nds of a point in a match of `IN_32NDS`. A plus is half of one."""
+    points, after_dash, plus, over_32 = match.groups()
+    return 32 * int(points) + int(after_dash or over_32) + (0.5 if plus else 0.0)
+
+
 def read_number(text: str) -> WrittenNumber:
+    """Read a number in any of the ways that a desk writes one."""
+    if in_32nds := IN_32NDS.fullmatch(text.strip()):
+        return WrittenNumber(dict.fromkeys(_DIGITS, count_32nds(in_32nds) / 32), "pt")
     match = _NUMBER.fullmatch(_plain(text)) if len(text) < 100 else None
     if match:
         outer_sign, opened, sign, digits, exponent, unit, closed, trailing = match.groups("")

@@ -38,6 +38,7 @@ class Table:
         (header, rows, self.delimiter, self.epoch) = rows_of(source, layout, dialect)
         self._faults: dict[int, dict[str, str]] = {}
         self.header_row = header.row + 1
+        self.titles = header.titles
         self.headings = headings(self.path, header, layout)
         self.others = self._name_others(header)
         self.cells: dict[str, list[str]] = {name: [] for name in self.headings}

@@ -22,7 +22,7 @@ from cdsql.market.live.source import today
 NAME_OPTIONS = {"knockout": KnockoutCdsOption, "no-knockout": NoKnockoutUpfrontOption}
 
 
-class Shared(NamedTuple):
+class SharedCells(NamedTuple):
     """Columns, or the cells of one row of them. A blank date is 0 and a blank coupon is -1."""
 
     underlying: Floats
@@ -37,17 +37,18 @@ class Shared(NamedTuple):
     has_vol: Floats
     start: Floats
     schedule: Floats
+    fep_start: Floats
 
 
-class Recipe(NamedTuple):
+class InstrumentRecipe(NamedTuple):
     kind: type[AnyOutright]
     arguments: dict[str, object]  # with the engine
     amounts: tuple[str, ...]  # the columns that differ from row to row
 
 
-def recipe(row: Shared, underlying: IndexMarket | NameMarket) -> Recipe:
+def recipe(row: SharedCells, underlying: IndexMarket | NameMarket) -> InstrumentRecipe:
     coupon = None if row.coupon < 0 else row.coupon
-    amounts = ("notional", "strike", *["vol"] * row.has_vol)
+    amounts = ("notional", "strike", "vol") if row.has_vol else ("notional", "strike")
     option: dict[str, object] = {"type": Payer, "expiry": date_of(row.expiry)}
     if row.product in ("option", *NAME_OPTIONS):
         option["engine"] = underlying.option_engine(0.0 if row.has_vol else None)
@@ -59,11 +60,13 @@ def recipe(row: Shared, underlying: IndexMarket | NameMarket) -> Recipe:
         if row.schedule or row.start > (row.expiry or today.day()) + 1:
             raise InputError(f"{index.name} has the standard schedule, but this row has a later start or its own.")
         if row.product == "cds":
-            return Recipe(
+            return InstrumentRecipe(
                 CdsPosition, {"type": Payer, "underlying": index, "engine": underlying.cds_engine()}, ("notional",)
             )
         option |= {"index": index, "trade_date": date_of(row.trade_date) if row.trade_date else None}
-        return Recipe(PriceQuotedIndexOption if row.price_struck else IndexOption, option, amounts)
+        if row.fep_start:
+            option["protection_start"] = date_of(row.fep_start)
+        return InstrumentRecipe(PriceQuotedIndexOption if row.price_struck else IndexOption, option, amounts)
     maturity = date_of(row.maturity)
     dates = {"start": date_of(row.start)} if row.start else {}
     if row.schedule:
@@ -75,7 +78,7 @@ def recipe(row: Shared, underlying: IndexMarket | NameMarket) -> Recipe:
             "underlying": underlying.cds(maturity, coupon, **dates),
             "engine": underlying.cds_engine(),
         }
-        return Recipe(CdsPosition, position, ("notional",))
+        return InstrumentRecipe(CdsPosition, position, ("notional",))
     name: dict[str, object] = {"maturity": maturity, "currency": underlying.currency, "name": underlying.name}
     if row.product in NAME_OPTIONS:
         strike = {
@@ -83,9 +86,13 @@ def recipe(row: Shared, underlying: IndexMarket | NameMarket) -> Recipe:
             "strike_rpv01": row.strike_rpv01 or "strike",
             "quote_recovery": underlying.quote_recovery,
         }
-        return Recipe(NAME_OPTIONS[row.product], name | option | strike | dates, (*amounts, "upfront"))
+        return InstrumentRecipe(NAME_OPTIONS[row.product], name | option | strike | dates, (*amounts, "upfront"))
     if row.start > today.day() + 1 or row.schedule:
         raise InputError("A recovery product has no schedule, and cannot start later.")
     is_option = row.product == "recovery-option"
     name |= {"pay_at": row.pay_at or "maturity", "engine": underlying.recovery_engine(needs_width=is_option)}
-    return Recipe(RecoveryOption, name | {"kind": Call}, amounts) if is_option else Recipe(RecoveryLock, name, amounts)
+    return (
+        InstrumentRecipe(RecoveryOption, name | {"kind": Call}, amounts)
+        if is_option
+        else InstrumentRecipe(RecoveryLock, name, amounts)
+    )

@@ -2,31 +2,41 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from cdsql.conventions.dates import date_of
 from cdsql.errors import InputError
 from cdsql.files.columns import DETAIL_FALLBACKS, DETAILS, EXPIRY, UNDERLYING
 from cdsql.files.imports.trades import imported_if_xml
-from cdsql.files.market.underlyings import MarketFile
+from cdsql.files.market.market_file import MarketFile
 from cdsql.files.tables.dates import read_days
 from cdsql.files.tables.dialect import DETECT, Dialect
 from cdsql.files.tables.header import Layout
 from cdsql.files.tables.sources import Source
 from cdsql.files.tables.table import Table
-from cdsql.files.trades.contracts import Shared, recipe
+from cdsql.files.trades.contracts import SharedCells, recipe
 from cdsql.files.trades.extras import account_for_others
-from cdsql.files.trades.sizes import premiums, split_straddles
+from cdsql.files.trades.identity import check_factors
+from cdsql.files.trades.sizes import split_straddles
+from cdsql.files.trades.structures import STRUCTURE, leg_ids
+from cdsql.files.trades.tags import ALSO_TAGS, read_tags
 from cdsql.files.trades.terms import RowTerms, read_terms
-from cdsql.formulas.numerics.arrays import Floats, Labels, Mask, Positions
+from cdsql.formulas.numerics.arrays import Floats, Positions
 from cdsql.formulas.numerics.groups import factorise, grouped
 from cdsql.risk.books.book import Book, book_of
-from cdsql.risk.books.contents import BookContents
+from cdsql.risk.books.contents import BookContents, trade_id
 from cdsql.risk.books.group import TradeGroup
 from cdsql.risk.books.grouping import groups_of_rows
-from cdsql.risk.books.labels import PREMIUM, RESERVED, TRADE_DATE, as_labels
+from cdsql.risk.books.labels import SETTLEMENT
 
+_TRADED = ("traded", "trade", "execution", "executed", "exec", "entry", "deal", "dealt", "fill", "cost")
+_LEVEL_SPELLINGS = {
+    "spread": ("spread", "sprd"),
+    "price": ("price", "px"),
+    "upfront": ("upfront", "points upfront", "points"),
+    "level": ("level",),
+}
 LAYOUT = Layout(
     {
         "id": ("trade id", "trade", "deal id", "deal", "ref", "trade ref"),
@@ -45,6 +55,7 @@ LAYOUT = Layout(
         "upfront": ("strike upfront",),
         **dict.fromkeys(("coupon", "strike_rpv01", "pay_at", "premium", "start", "effective", "schedule"), ()),
         **dict.fromkeys(("knockout", "underlying_type"), ()),
+        **dict.fromkeys((*ALSO_TAGS, "fep_start", STRUCTURE), ()),
         **DETAILS,
     },
     required=("underlying", "notional"),
@@ -68,6 +79,17 @@ LAYOUT = Layout(
         "premium": ("premium paid", "premium amount", "option premium", "prem", "upfront amount"),
         "effective": ("effective date", "start date", "protection start", "forward start"),
         "knockout": ("ko", "knocks out"),
+        **{
+            f"traded_{level}": tuple(f"{word} {spelling}" for word in _TRADED for spelling in spellings)
+            for level, spellings in _LEVEL_SPELLINGS.items()
+        },
+        "tier": ("seniority", "debt tier", "seniority tier", "reference obligation seniority"),
+        "doc_clause": ("restructuring", "restructuring clause", "restructuring type", "docs", "document clause"),
+        "factor": ("index factor", "current factor"),
+        "fep_start": ("front end protection start date", "front end protection start", "fep start date", "fep date"),
+        SETTLEMENT: ("settlement type", "settlement method", "settle type", "delivery", "option settlement"),
+        "settlement_currency": ("settlement ccy", "settle ccy", "settle currency"),
+        STRUCTURE: ("structure id",),
     },
 )
 
@@ -109,7 +131,11 @@ def checked_trades(
     table = Table(source, LAYOUT, dialect)
     if "id" not in table.cells:
         table.put("id", [f"row {row}" for row in table.rows])
-    checked = account_for_others(table)
+    structure_column = None
+    if STRUCTURE in table.cells:
+        table.release(STRUCTURE)  # it is checked as any other column is, and stays as a tag
+        structure_column = table.others[-1]
+    checked = [*account_for_others(table), structure_column]
     if as_held:
         traded = read_days(table, "trade_date", ~table.everywhere)
         table.keep(np.flatnonzero(traded <= market.date.serialNumber()).tolist())
@@ -118,8 +144,11 @@ def checked_trades(
     legs = split_straddles(table)
     ids = _read_ids(table)
     terms = read_terms(table, market)
+    if not as_held:  # a later day's file has that day's factors
+        check_factors(table, market, terms.shared.underlying, terms.trade_days)
+    groups = _groups(table, terms, market)
     contents = BookContents(
-        ids, _blocks(table, terms, market), {}, _tags(table, terms, legs), frozenset([market.date.serialNumber()])
+        ids, groups, {}, read_tags(table, market, terms, legs), frozenset([market.date.serialNumber()])
     )
     table.note_others(
         [other for other in table.others if other not in checked], "did not affect the value, and are kept as tags"
@@ -127,18 +156,20 @@ def checked_trades(
     for figure, outcome in contents.figures("npv", *figures, "vol", progress=progress).items():
         for row, cause in outcome.failures.items():
             table.fault(row, cause if figure == "npv" else f"it has no {figure}: {cause}")
+    if structure_column:
+        contents = replace(contents, ids=leg_ids(table, structure_column, ids, market, terms.shared.underlying))
     table.finish(skip)
     if failed is not None:
-        failed += (ids[i] for i in np.flatnonzero(~table.sound()))
+        failed += (str(trade_id(contents.ids[i])) for i in np.flatnonzero(~table.sound()).tolist())
     return book_of(contents if table.sound().all() else contents.only(table.sound()))
 
 
-def _blocks(table: Table, terms: RowTerms, market: MarketFile) -> list[TradeGroup]:
+def _groups(table: Table, terms: RowTerms, market: MarketFile) -> list[TradeGroup]:
     sound = np.flatnonzero(table.sound())
     groups: list[TradeGroup] = []
     for group in grouped([_codes(column)[sound] for column in terms.shared], sound.size):
         rows = sound[group]
-        shared = Shared(*(column[rows[:1]].tolist()[0] for column in terms.shared))
+        shared = SharedCells(*(column[rows[:1]].tolist()[0] for column in terms.shared))
         try:
             kind, arguments, used = recipe(shared, market.underlyings[shared.underlying])
         except InputError as error:
@@ -157,18 +188,6 @@ def _codes(column: Floats) -> Positions:
     if (column == column[0]).all():
         return np.zeros(column.size, np.intp)
     return factorise(column)[0]
-
-
-def _tags(table: Table, terms: RowTerms, legs: Mask) -> dict[str, Labels]:
-    paid = premiums(table, terms.amounts["notional"], terms.is_cds, legs)
-    tags = {}
-    for other in table.others:
-        name = f"{other} (as written)" if other in (*RESERVED, PREMIUM, TRADE_DATE) else other
-        tags[name] = as_labels([cell.strip() or None for cell in table.cells[other]])
-    if terms.trade_days.any():
-        codes, days = factorise(terms.trade_days)
-        tags[TRADE_DATE] = as_labels([date_of(day) if day else None for day in days])[codes]
-    return tags if paid is None else tags | {PREMIUM: paid}
 
 
 def _read_ids(table: Table) -> list[str]:

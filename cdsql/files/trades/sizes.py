@@ -38,7 +38,7 @@ _SIDES = spelled(
 _SIGNS = {"+": "buy", "1": "buy", "+1": "buy", "-": "sell", "-1": "sell"}
 
 
-class Kinds(NamedTuple):
+class ProductMasks(NamedTuple):
     """Which rows are of which product."""
 
     cds: Mask
@@ -62,7 +62,7 @@ def split_straddles(table: Table) -> Mask:
     return straddles[places]
 
 
-def signs_and_notionals(table: Table, numbers: Numbers, kinds: Kinds) -> tuple[Array, Array]:
+def signs_and_notionals(table: Table, numbers: Numbers, kinds: ProductMasks) -> tuple[Array, Array]:
     """Read the type, the side and the notional. On an index a put is a payer, since it is a put on the price."""
     cds = kinds.cds
     options = kinds.index_option | kinds.name_option

@@ -9,14 +9,16 @@ from cdsql.conventions.index_names import index_name
 from cdsql.conventions.text import listing, squeeze
 from cdsql.conventions.value import terms_of
 from cdsql.errors import warn
-from cdsql.files.columns import Found, among, read_strikes, read_underlyings
-from cdsql.files.market.underlyings import IndexMarket, MarketFile
+from cdsql.files.columns import RowUnderlyings, among, read_strikes, read_underlyings
+from cdsql.files.market.market_file import MarketFile
+from cdsql.files.market.underlyings import IndexMarket
 from cdsql.files.tables import measures
 from cdsql.files.tables.dates import read_days
 from cdsql.files.tables.numbers import Numbers
 from cdsql.files.tables.table import Table
-from cdsql.files.trades.contracts import NAME_OPTIONS, Shared
-from cdsql.files.trades.sizes import Kinds, signs_and_notionals, spelled
+from cdsql.files.trades.contracts import NAME_OPTIONS, SharedCells
+from cdsql.files.trades.identity import check_curves, wanted_curves
+from cdsql.files.trades.sizes import ProductMasks, signs_and_notionals, spelled
 from cdsql.formulas.numerics.arrays import Array, Labels, Mask, Positions
 from cdsql.formulas.numerics.groups import group_by, grouped
 
@@ -29,11 +31,12 @@ _PRODUCTS = spelled(
     recovery_option="",
 )
 _KNOCKS_OUT = spelled(knockout="y yes true 1 ko", no_knockout="n no false 0 nko")
+_NO_AUCTION_YET = 10**6  # later than any day
 _TENOR_SLACK = 200  # days by which a tenor may differ from the time between trade and maturity
 
 
 class RowTerms(NamedTuple):
-    shared: Shared
+    shared: SharedCells
     signs: Array
     amounts: dict[str, Array]
     trade_days: Positions  # 0 where there is none
@@ -45,8 +48,10 @@ def read_terms(table: Table, market: MarketFile) -> RowTerms:
     numbers = Numbers(table, ("strike", "notional", "vol", "upfront", "coupon"))
     maturity = read_days(table, "maturity")
     _name_by_terms(table, market, numbers, maturity)
-    found = read_underlyings(table, market)
+    curves = wanted_curves(table)
+    found = read_underlyings(table, market, curves=curves)
     names = found.names
+    check_curves(table, market, names, curves)
     on_index = among(names, [each.name for each in market.indices(bool)])
     products, kinds = _products(table, on_index, ~on_index & (names != ""))
     cds, index_option, name_option, lock, recovery_option = kinds
@@ -65,7 +70,7 @@ def read_terms(table: Table, market: MarketFile) -> RowTerms:
     _note(
         table,
         ~name_option & (numbers.written("upfront").values != 0),
-        "the upfront, which is part of a single-name strike, is not used",
+        "the upfront, which is part of a single-name strike, is not used (a swap's goes under traded_upfront)",
     )
     has_vol = option & numbers.written("vol").given
     unquoted = among(names, [name for name, each in market.underlyings.items() if each.vol is None])
@@ -74,7 +79,7 @@ def read_terms(table: Table, market: MarketFile) -> RowTerms:
     traded, covered_from = _trade_dates(table, market, found, index_option)
     _check_tenor(table, ~on_index & (maturity > 0), maturity, traded, market.date.serialNumber())
     schedules, cells = table.distinct("schedule")
-    shared = Shared(
+    shared = SharedCells(
         names,
         products,
         expiry * option,
@@ -87,6 +92,7 @@ def read_terms(table: Table, market: MarketFile) -> RowTerms:
         has_vol,
         _starts(table, np.where(option, expiry, market.date.serialNumber())),
         np.array(cells, dtype=object)[schedules],
+        read_days(table, "fep_start", index_option) * index_option,
     )
     signs, notionals = signs_and_notionals(table, numbers, kinds)
     amounts = {
@@ -103,7 +109,7 @@ def _note(table: Table, where: Mask, doubt: str) -> None:
         warn(f"{table.path}: {doubt}, in rows {listing(table.rows[i] for i in np.flatnonzero(where).tolist())}.")
 
 
-def _products(table: Table, on_index: Mask, on_name: Mask) -> tuple[Labels, Kinds]:
+def _products(table: Table, on_index: Mask, on_name: Mask) -> tuple[Labels, ProductMasks]:
     products = table.words("product", _PRODUCTS)
     knocks_out = table.words("knockout", _KNOCKS_OUT)
     products[on_index & (products == "")] = "option"
@@ -117,7 +123,7 @@ def _products(table: Table, on_index: Mask, on_name: Mask) -> tuple[Labels, Kind
     table.fault(on_name & (index_option | (products == "")), cause, "product")
     table.fault(on_index & index_option & (knocks_out == "knockout"), "an index option does not knock out.", "knockout")
     table.fault(name_option & (knocks_out != "") & (knocks_out != products), "it contradicts the product.", "knockout")
-    return products, Kinds(cds, index_option, name_option, lock, recovery_option)
+    return products, ProductMasks(cds, index_option, name_option, lock, recovery_option)
 
 
 def _name_by_terms(table: Table, market: MarketFile, numbers: Numbers, maturity: Positions) -> None:
@@ -154,7 +160,9 @@ def _name_by_terms(table: Table, market: MarketFile, numbers: Numbers, maturity:
                 table.cells["underlying"][row] = fits[0].name
 
 
-def _trade_dates(table: Table, market: MarketFile, found: Found, index_option: Mask) -> tuple[Positions, Positions]:
+def _trade_dates(
+    table: Table, market: MarketFile, found: RowUnderlyings, index_option: Mask
+) -> tuple[Positions, Positions]:
     """Return every trade date, and again those that matter. Elsewhere they change nothing, and would only split blocks.
 
     An option's version says as well as its trade date which defaults it covers.
@@ -168,7 +176,12 @@ def _trade_dates(table: Table, market: MarketFile, found: Found, index_option: M
         versioned = matters & (found.names == each.name) & (found.versions > 0) & table.sound()
         auctions = _auctions(each)
         for i in np.flatnonzero(versioned).tolist():
-            first, last = ([0, *auctions, 10**6][found.versions[i] - 1 + step] for step in (0, 1))
+            version = found.versions[i]
+            first, last = [0, *auctions, _NO_AUCTION_YET][version - 1 : version + 1]
+            if first == _NO_AUCTION_YET:
+                cause = f"version {version} of {each.name} follows an auction that has no date in the market file."
+                table.fault(i, cause, "version" if "version" in table.cells else "underlying")
+                continue
             if days[i] and not first <= days[i] <= last:
                 table.fault(
                     i, f"version {found.versions[i]} of {each.name} was not the current one on this date.", "trade_date"
@@ -179,7 +192,7 @@ def _trade_dates(table: Table, market: MarketFile, found: Found, index_option: M
 
 
 def _auctions(market: IndexMarket) -> list[int]:
-    return sorted(event.auction_day or 10**6 for event in terms_of(market.index).defaults)
+    return sorted(event.auction_day or _NO_AUCTION_YET for event in terms_of(market.index).defaults)
 
 
 def _starts(table: Table, valued: Positions) -> Positions:
@@ -205,6 +218,9 @@ def _check_currency(table: Table, market: MarketFile, names: Labels) -> None:
     """Check the currency column, and any currency written in the notional's heading or beside its figures."""
     codes, cells = table.distinct("currency")
     written = {"currency": np.array([cell.upper() for cell in cells], dtype=object)[codes]} if any(cells) else {}
+    codes, cells = table.distinct("settlement_currency")
+    if any(cells):
+        written["settlement_currency"] = np.array([cell.upper() for cell in cells], dtype=object)[codes]
     in_cells = Numbers.currencies(table.cells["notional"])
     if table.headings["notional"].currency or in_cells:
         written["notional"] = np.array(

@@ -1,20 +1,26 @@
 """Writing a book as a trade file."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 
 from cdsql.conventions.dates import date_of
 from cdsql.conventions.display import Columns
+from cdsql.conventions.text import squeeze
 from cdsql.errors import InputError
 from cdsql.files.output import write_table
 from cdsql.files.tables import measures
+from cdsql.files.tables.header import heading_of
 from cdsql.files.tables.text import FilePath
+from cdsql.files.trades.structures import STRUCTURE
+from cdsql.files.trades.tags import TRADED_MEASURES
 from cdsql.formulas.numerics.arrays import Floats
 from cdsql.instruments.position import CdsPosition
 from cdsql.risk.books.book import Book
+from cdsql.risk.books.contents import LegId
 from cdsql.risk.books.group import TradeGroup
-from cdsql.risk.books.labels import TERMS, TRADE_DATE, labels
+from cdsql.risk.books.labels import SETTLEMENT, TERMS, TRADE_DATE, as_labels, labels
+from cdsql.valuation.contracts.index_option import IndexContract
 from cdsql.valuation.contracts.single_name import NameContract, RecoveryContract
 from cdsql.valuation.pricer import LiveVol
 
@@ -39,12 +45,18 @@ def write_trades(book: Book, path: FilePath, *, inputs: Iterable[FilePath] = ())
 def trade_columns(book: Book) -> Columns:
     contents = book.contents
     columns = {name: labels(contents, name) for name in ("id", *TERMS)}
+    if "payoff" in columns["product"]:
+        trade = columns["id"][list(columns["product"]).index("payoff")]
+        raise InputError(f"Trade {trade} is an IndexPayoff, whose Python function no trade file can hold.")
     if None in columns["underlying"]:
         raise InputError(
             f"Trade {columns['id'][list(columns['underlying']).index(None)]} is on an underlying with no name."
         )
     columns["strike"] = np.array(
-        [k if k is None else _STRIKES[kind].written(k) for k, kind in zip(columns["strike"], columns["strike_type"])],
+        [
+            None if strike is None else _STRIKES[kind].written(strike)
+            for strike, kind in zip(columns["strike"], columns["strike_type"])
+        ],
         object,
     )
     columns["strike_type"][columns["strike_type"] == "recovery"] = None
@@ -52,9 +64,24 @@ def trade_columns(book: Book) -> Columns:
     for group in contents.groups():
         for name, values in _own_terms(group, bool(contents.days)).items():
             columns.setdefault(name, np.full(len(book), None))[group.positions] = values
+    meaningful = {squeeze(name): name for name in contents.tags.keys() & {*TRADED_MEASURES, SETTLEMENT}}
     for name, tag in contents.tags.items():
-        columns[name] = np.where(tag.astype(bool), tag, columns[name]) if name in columns else tag
+        if name in TRADED_MEASURES:
+            columns[name] = as_labels([level and TRADED_MEASURES[name].written(level) for level in tag])
+        elif meaningful.get(heading_of(0, name).stem, name) == name:  # a level as it was written would be there twice
+            columns[name] = np.where(tag.astype(bool), tag, columns[name]) if name in columns else tag
+    if contents.layout.has_structures:
+        columns = {name: column for name, column in columns.items() if squeeze(name) != STRUCTURE}
+        columns["id"] = as_labels([_row_id(leg) for leg in contents.ids])
+        columns[STRUCTURE] = as_labels([leg.trade if isinstance(leg, LegId) else None for leg in contents.ids])
     return {name: column.tolist() for name, column in columns.items()}
+
+
+def _row_id(leg_id: Hashable) -> Hashable:
+    """A leg that came from a file keeps its row's id, and any other is numbered within its structure."""
+    if not isinstance(leg_id, LegId):
+        return leg_id
+    return f"{leg_id.trade}/{leg_id.leg + 1}" if isinstance(leg_id.leg, int) else leg_id.leg
 
 
 def _own_terms(group: TradeGroup, is_from_files: bool) -> dict[str, Floats]:
@@ -70,6 +97,8 @@ def _own_terms(group: TradeGroup, is_from_files: bool) -> dict[str, Floats]:
         terms["vol"] = np.array([measures.VOL.written(vol) for vol in vols.tolist()], object)
     if traded := getattr(group.sample, TRADE_DATE, None):
         terms[TRADE_DATE] = traded.to_date()
+    if isinstance(contract, IndexContract) and contract.protection_start:
+        terms["fep_start"] = date_of(contract.protection_start)
     if isinstance(group.sample, CdsPosition):
         terms["coupon"] = measures.COUPON.written(contract.reference.coupon)
     if isinstance(contract, NameContract):

@@ -9,7 +9,8 @@ from __future__ import annotations
 import itertools
 import time
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TypeAlias
 
 import QuantLib as ql
@@ -193,3 +194,18 @@ def number(name: str, value: Number, domain: Domain) -> Live:
 
 def read(value: Live) -> float:
     return value.value() if isinstance(value, LiveNumber) else value
+
+
+@contextmanager
+def evaluation_date(day: int) -> Iterator[None]:
+    """Move QuantLib's evaluation date to a day, and put it back afterwards, even after an error."""
+    settings = ql.Settings.instance()
+    before = settings.evaluationDate
+    if before.serialNumber() == day:
+        yield
+        return
+    settings.evaluationDate = ql.Date(day)
+    try:
+        yield
+    finally:
+        settings.evaluationDate = before

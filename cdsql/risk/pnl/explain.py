@@ -62,7 +62,16 @@ def explain(
 class Explainer:
     """Works out the amounts of an `Explanation`. Its rows are the later snapshot's legs, and then those that left."""
 
-    def __init__(self, before: FrozenLegs, after: FrozenLegs, levels: ExpiryLevels, predicts: bool = True) -> None:
+    def __init__(
+        self,
+        before: FrozenLegs,
+        after: FrozenLegs,
+        levels: ExpiryLevels,
+        predicts: bool = True,
+        closing: FrozenLegs | None = None,
+    ) -> None:
+        """`closing` has the earlier trades on the later market, if that is known, to close those that have left."""
+        self._closing = closing
         self._before = before
         self._after = after
         self._levels = levels
@@ -196,7 +205,7 @@ class Explainer:
         rows = self._earlier_rows[positions]
         with self._blaming(rows):
             before = group.trades.take(places)
-            later = on_later_market(group, self._after)
+            later = self._on_later_market(group)
             if later is None:
                 later = aged_past_expiry(group.trades, self._after.day)
                 self._note("The later snapshot has no market for these, which are closed at the earlier quotes", rows)
@@ -208,6 +217,14 @@ class Explainer:
             proceeds = later.values() + later.cash_since(before.market)
             self._amounts["ended_pnl"][rows] -= self._before.npv[positions]
             self._amounts["closing_cash"][rows] += self._before.notionals[positions] * proceeds
+
+    def _on_later_market(self, group: FrozenGroup) -> AnyTrades | None:
+        if self._closing is None:
+            return on_later_market(group, self._after)
+        for match in matches(self._before._replace(groups=[group]), self._closing):
+            if match.later.trades and match.earlier_places.size == group.positions.size:
+                return match.later.trades.take(match.later_places)
+        return on_later_market(group, self._closing) or on_later_market(group, self._after)
 
     def _explain_new(self, group: FrozenGroup) -> None:
         for place in np.flatnonzero(self._is_new[group.positions]).tolist():

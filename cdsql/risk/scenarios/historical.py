@@ -107,7 +107,7 @@ def _roll_days(days: Positions, underlyings: Sequence[str], rolls: Mapping[str, 
                 raise InputError(f"rolls[{name!r}] must be a list of dates.")
             roll_days.update(day_of("rolls", date) for date in given[name])
         elif standard := index_name(str(name)):
-            roll_days.update(possible_roll_days(standard.family, int(days[0]), int(days[-1])))
+            roll_days.update(possible_roll_days(standard.family, int(days[0]), int(days[-1]), standard.series))
     return roll_days
 
 

@@ -3,7 +3,8 @@
 from functools import cache
 from typing import TypeAlias
 
-from cdsql.files.market.underlyings import IndexMarket, MarketFile, NameMarket
+from cdsql.files.market.market_file import MarketFile
+from cdsql.files.market.underlyings import IndexMarket, NameMarket
 from cdsql.formulas.slices.base import Terms
 from cdsql.formulas.slices.cds import CdsSlice
 from cdsql.formulas.slices.index import price_of_upfront
