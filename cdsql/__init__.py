@@ -11,6 +11,8 @@ Spreads, rates and vols are decimals, and prices are points. The examples in `he
 
 from cdsql import files as files
 from cdsql import plots as plots
+from cdsql.backtesting.ledger import Ledger
+from cdsql.backtesting.walk import backtest
 from cdsql.calibration.distribution import implied_distribution, tail_diagnostic
 from cdsql.calibration.listed import listed_expiries, strike_for_delta
 from cdsql.calibration.strip import OptionQuote
@@ -52,7 +54,7 @@ from cdsql.risk.scenarios.run import run_scenarios
 from cdsql.risk.scenarios.scenario import Scenario, scenario_grid
 from cdsql.valuation.engine import PricingEngine
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Book",
@@ -78,6 +80,7 @@ __all__ = [
     "Instrument",
     "IsdaRpv01",
     "KnockoutCdsOption",
+    "Ledger",
     "LognormalPriceIndexOptionEngine",
     "LognormalPvCdsOptionEngine",
     "LognormalPvIndexOptionEngine",
@@ -101,6 +104,7 @@ __all__ = [
     "VarianceGammaIndexOptionEngine",
     "VasicekRecovery",
     "VasicekRecoveryEngine",
+    "backtest",
     "credit_curve",
     "explain",
     "historical_scenarios",

@@ -24,8 +24,9 @@ LAYERS = [
     {"engines"},
     {"calibration"},
     {"risk"},
-    {"files", "plots"},
-    {"report"},
+    {"files"},
+    {"backtesting"},
+    {"plots", "report"},
     {"__init__"},
     {"cli", "__main__"},
 ]

@@ -13,6 +13,7 @@ import QuantLib as ql
 
 from cdsql import __version__
 from cdsql.cli.commands import (
+    backtest,
     convert,
     demo,
     exercise,
@@ -32,7 +33,22 @@ from cdsql.cli.progress import Progress
 from cdsql.conventions.display import printable
 from cdsql.errors import BookError, Error, FileError
 
-_COMMANDS = quote, price, risk, explain, report, exercise, history, scenarios, vols, run, convert, import_, demo
+_COMMANDS = (
+    quote,
+    price,
+    risk,
+    explain,
+    report,
+    exercise,
+    history,
+    scenarios,
+    backtest,
+    vols,
+    run,
+    convert,
+    import_,
+    demo,
+)
 FAILED = 1
 INCOMPLETE = 3
 INTERRUPTED = 130

@@ -24,7 +24,6 @@ from cdsql.files.imports.trades import files_in, is_folder
 from cdsql.files.market.document import MarketDocument, load_document
 from cdsql.files.market.market_file import MarketFile
 from cdsql.files.market.reader import build_market, models_of
-from cdsql.files.market.underlyings import Models
 from cdsql.files.tables.dialect import Dialect
 from cdsql.files.trades.reader import checked_trades
 from cdsql.risk.books.book import Book
@@ -85,9 +84,9 @@ class Job:
         return self.read_market(self.options.market)
 
     @property
-    def models(self) -> Models:
-        """The models that the flags choose."""
-        return models_of(**{name: self.option(name) for name in _MODEL_FLAGS if self.option(name)})
+    def model_names(self) -> dict[str, Any]:
+        """The flags that choose models, as `read_market` takes them."""
+        return {name: self.option(name) for name in _MODEL_FLAGS if self.option(name)}
 
     def read_market(self, path: str) -> MarketFile:
         """Read a market file, and move the evaluation date to its own."""
@@ -97,7 +96,7 @@ class Job:
     def build_market(self, document: MarketDocument) -> MarketFile:
         """Build a market, and move the evaluation date to its own."""
         ql.Settings.instance().evaluationDate = ql.Date(document.day)
-        market = build_market(document, self.models)
+        market = build_market(document, models_of(**self.model_names))
         self.protect(market.files)
         return market
 

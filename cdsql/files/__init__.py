@@ -1,5 +1,6 @@
 """Trade, market, quote and history files, as desks save them."""
 
+from cdsql.files.daily.markets import read_markets
 from cdsql.files.history.reader import read_history
 from cdsql.files.market.rates import read_isda_curve
 from cdsql.files.market.reader import read_market
@@ -14,6 +15,7 @@ __all__ = [
     "read_history",
     "read_isda_curve",
     "read_market",
+    "read_markets",
     "read_quotes",
     "read_trades",
     "write_table",

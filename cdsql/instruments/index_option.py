@@ -40,6 +40,7 @@ class BaseIndexOption(Option[IndexSlice, IndexOptionResults]):
 
     _shown = ("type", "index", "strike", "expiry", "notional", "trade_date")
     _contract: IndexContract
+    _underlying: CreditIndex
 
     def __init__(
         self,
@@ -57,11 +58,11 @@ class BaseIndexOption(Option[IndexSlice, IndexOptionResults]):
         if protection_start is not None:
             contract = replace(contract, protection_start=day_of("protection_start", protection_start))
         super().__init__(contract, sign, notional, strike=strike)
-        self._index = index
+        self._underlying = index
 
     @property
     def index(self) -> CreditIndex:
-        return self._index
+        return self._underlying
 
     @property
     def trade_date(self) -> ql.Date | None:
@@ -84,7 +85,7 @@ class BaseIndexOption(Option[IndexSlice, IndexOptionResults]):
         """
 
         def upfront(is_price: bool, level: float) -> float:
-            return upfront_of_price(level) if is_price else self._index.upfront(level, rates, self.expiry, rpv01)
+            return upfront_of_price(level) if is_price else self._underlying.upfront(level, rates, self.expiry, rpv01)
 
         kind, level = exactly_one(spread=spread, price=price)
         level = (PRICE if kind == "price" else SPREAD).check(kind, level)

@@ -49,6 +49,7 @@ class Outright(Instrument, Generic[S, R]):
 
     _domains: Mapping[str, Domain] = MappingProxyType({})  # of the strike and the upfront
     _pricer: Pricer[S] | None = None
+    _underlying: object  # the index or the contract as the user gave it, where the instrument shows one
     _valued_at = _NEVER
     _npv = 0.0
     _was_expired: bool | None = None
@@ -199,6 +200,18 @@ def with_trade(sample: AnyOutright, trade: Trade) -> AnyOutright:
     twin = copy.copy(sample)
     twin.trade = trade
     twin._pricer = trade.engine.pricer if trade.engine else None
+    return twin
+
+
+def with_contract(sample: AnyOutright, trade: Trade, underlying: object = None) -> AnyOutright:
+    """Return an outright as `with_trade` does, on a contract that a later day's market has brought up to date.
+
+    `underlying` is the index of that day, if the outright is on one.
+    """
+    twin = with_trade(sample, trade)
+    twin._contract = trade.contract
+    if underlying is not None:
+        twin._underlying = underlying
     return twin
 
 

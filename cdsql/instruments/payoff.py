@@ -83,7 +83,7 @@ class IndexPayoff(Outright[IndexSlice, Any]):
         lowest_upfront = -index.coupon * (option.maturity - option.expiry) / ACCRUAL_BASIS
         contract = PayoffContract(**vars(option), payoff=SampledPayoff(payoff, of, levels, lowest_upfront))
         super().__init__(contract, 1.0, notional)
-        self._index = index
+        self._underlying: CreditIndex = index
 
     def __getstate__(self) -> dict[str, object]:
         """Leave the engine behind, so that a payoff which is a method of a subclass can be sent to a worker."""
@@ -91,7 +91,7 @@ class IndexPayoff(Outright[IndexSlice, Any]):
 
     @property
     def index(self) -> CreditIndex:
-        return self._index
+        return self._underlying
 
     @property
     def expiry(self) -> ql.Date:

@@ -47,7 +47,7 @@ class CdsPosition(Outright[CdsSlice, CdsResults]):
 
     def __init__(self, type: Side | str, underlying: StandardCds, notional: float = 1.0) -> None:
         super().__init__(CdsContract(underlying_terms("underlying", underlying)), sign_of("type", type, Side), notional)
-        self._underlying = underlying
+        self._underlying: StandardCds = underlying
 
     @classmethod
     def fromQuantLib(

@@ -1,136 +1,130 @@
-"""Charts as inline SVG, so that the page needs no extra and stays sharp in print."""
+"""The kinds of chart that the pages use. Each shows its values when the pointer is on it."""
 
-import html
+import datetime
+import itertools
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
-from cdsql.conventions.display import printable, scale_for
+from cdsql.backtesting.charts import TimeChart
+from cdsql.conventions.display import scale_for
+from cdsql.conventions.text import counted
 from cdsql.formulas.numerics.arrays import Array, Floats
+from cdsql.report.axes import COLOURS, GAIN, LOSS, ChartAxes, key, padded
+from cdsql.report.page import paragraph, text
 
-_WIDTH, _HEIGHT = 420, 250
-_LEFT = 44
-_RIGHT = 12
-_TOP = 10
-_BOTTOM = 38
-COLOURS = (
-    "#0072b2",
-    "#d55e00",
-    "#009e73",
-    "#cc79a7",
-    "#e69f00",
-    "#56b4e9",
-    "#555555",
-    "#7b3294",
-)  # Okabe and Ito's first
-GAIN, LOSS = "33,102,172", "178,24,43"
+_MOST_READINGS = 260
 
 
-def text(words: object) -> str:
-    return html.escape(printable(str(words)))
+def money_unit(currency: str, amounts: Floats) -> tuple[float, str]:
+    """Return the unit in which to draw some amounts, and its name."""
+    size, suffix = scale_for(float(np.abs(amounts).max()))
+    return size, f"{currency} {suffix}".strip()
 
 
-class SmileCurve(NamedTuple):
-    """One expiry's smile, and the book's strikes on it."""
-
-    label: str
-    line: Array  # strikes above vols
-    bought: Array
-    sold: Array
+def _colour_of(amount: float, strength: float = 0.85) -> str:
+    return f"rgba({GAIN if amount >= 0 else LOSS},{strength:.2f})"
 
 
-def _ticks(low: float, high: float) -> list[float]:
-    power = 10.0 ** math.floor(math.log10((high - low) / 5))
-    step = next(power * each for each in (1, 2, 5, 10) if (high - low) / (power * each) <= 7)
-    return [step * i + 0.0 for i in range(math.ceil(low / step), math.floor(high / step) + 1)]
+def waterfall(currency: str, parts: Mapping[str, float]) -> str:
+    """Draw amounts that each start where the last one ended, and then their total."""
+    ends = np.cumsum([0.0, *parts.values()])
+    size, unit = money_unit(currency, ends)
+    low, high = padded(ends / size, 1e-6)
+    marks = dict(enumerate([*parts, "Total"]))
+    axes = ChartAxes(
+        (-0.6, len(parts) + 0.6), (low, high + 0.06 * (high - low)), "", unit, 560, 290, dict(marks.items())
+    )
+    spans = [*pairwise(ends), (0.0, ends[-1])]
+    for place, (start, end) in enumerate(spans):
+        amount = end - start
+        fill = "#1c2430" if place == len(parts) else _colour_of(amount)
+        axes.bar((place - 0.36, place + 0.36), (start / size, end / size), fill, f"{marks[place]}: {amount:z,.0f}")
+        axes.label(place, max(start, end) / size, f"{amount / size:z,.{0 if high - low > 200 else 1}f}")
+    return axes.svg(f"{currency} P&L by cause")
 
 
-def _padded(values: Floats, least: float) -> tuple[float, float]:
-    low = float(np.min(values))
-    high = float(np.max(values))
-    margin = max(0.06 * (high - low), (least - high + low) / 2)
-    return low - margin, high + margin
+def level_chart(title: str, currency: str, axis: str, levels: Array, amounts: Array, now: float) -> str:
+    """Draw an amount against an underlying's level, with today's level marked."""
+    size, unit = money_unit(currency, amounts)
+    axes = ChartAxes((levels.min(), levels.max()), padded(np.r_[amounts, 0.0] / size, 1e-6), axis, unit, 360, 220)
+    axes.marker(now, "now")
+    axes.line(levels, amounts / size, COLOURS[0])
+    axes.readings(levels, [f"at {level:,.2f}: {amount:z,.0f}" for level, amount in zip(levels, amounts)])
+    return axes.svg(title)
 
 
-class _ChartAxes:
-    def __init__(self, across: tuple[float, float], up: tuple[float, float], labels: tuple[str, str]) -> None:
-        self._across = across
-        self._up = up
-        self._labels = labels
-
-    def x(self, value: Floats) -> Floats:
-        return np.interp(value, self._across, (_LEFT, _WIDTH - _RIGHT))
-
-    def y(self, value: Floats) -> Floats:
-        return np.interp(value, self._up, (_HEIGHT - _BOTTOM, _TOP))
-
-    def around(self, title: str, shapes: Sequence[str]) -> str:
-        floor = _HEIGHT - _BOTTOM
-        parts = []
-        for tick in _ticks(*self._across):
-            parts.append(f'<path class="rule" d="M{self.x(tick):.1f} {_TOP}V{floor}"/>')
-            parts.append(f'<text x="{self.x(tick):.1f}" y="{floor + 15}" text-anchor="middle">{tick:,g}</text>')
-        for tick in _ticks(*self._up):
-            parts.append(f'<path class="rule" d="M{_LEFT} {self.y(tick):.1f}H{_WIDTH - _RIGHT}"/>')
-            parts.append(f'<text x="{_LEFT - 5}" y="{self.y(tick) + 4:.1f}" text-anchor="end">{tick:,g}</text>')
-        across, up = map(text, self._labels)
-        parts.append(f'<text x="{(_LEFT + _WIDTH) / 2}" y="{_HEIGHT - 5}" text-anchor="middle">{across}</text>')
-        parts.append(f'<text transform="translate(11 {floor / 2}) rotate(-90)" text-anchor="middle">{up}</text>')
-        drawing = "".join([*parts, *shapes])
-        return f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{text(title)}">{drawing}</svg>'
-
-
-def smile_chart(title: str, unit: str, curves: Sequence[SmileCurve]) -> str:
-    strikes, vols = np.hstack([part for curve in curves for part in curve[1:]])
-    frame = _ChartAxes(_padded(strikes, 1.0), _padded(vols, 10.0), (f"strike ({unit})", "vol (%)"))
-    shapes = []
-    keys = []
-    for curve, colour in zip(curves, COLOURS):
-        points = " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(frame.x(curve.line[0]), frame.y(curve.line[1])))
-        shapes.append(f'<polyline points="{points}" fill="none" stroke="{colour}" stroke-width="1.6"/>')
-        for marks, fill in ((curve.sold, "#fff"), (curve.bought, colour)):
-            spots = sorted(
-                {(round(x), round(y, 1)) for x, y in zip(frame.x(marks[0]).tolist(), frame.y(marks[1]).tolist())}
-            )
-            circles = "".join(f'<circle cx="{x}" cy="{y}" r="3.2"/>' for x, y in spots[:: 1 + len(spots) // 400])
-            shapes.append(f'<g fill="{fill}" stroke="{colour}" stroke-width="1.3">{circles}</g>')
-        keys.append(f'<span><i style="background:{colour}"></i>{text(curve.label)}</span>')
-    return frame.around(f"Smiles of {title}", shapes) + f'<p class="key">{"".join(keys)}</p>'
+def strike_bars(
+    title: str, currency: str, axis: str, notionals: Mapping[float, float], span: tuple[float, float], now: float
+) -> str:
+    """Draw the net notional at each strike, with today's level marked."""
+    amounts = np.array([0.0, *notionals.values()])
+    size, unit = money_unit(currency, amounts)
+    axes = ChartAxes(span, padded(amounts / size, 1e-6), axis, unit, 360, 200)
+    half_width = (span[1] - span[0]) / 70
+    for strike, notional in notionals.items():
+        words = f"{strike:g}: {notional:z,.0f}"
+        axes.bar((strike - half_width, strike + half_width), (0.0, notional / size), _colour_of(notional), words)
+    axes.marker(now, "now")
+    return axes.svg(title)
 
 
 def histogram(currency: str, pnl: Array, value_at_risk: float) -> str:
-    unit, suffix = scale_for(float(np.abs(pnl).max()))
-    counts, edges = np.histogram(pnl / unit, min(max(round(1.5 * math.sqrt(pnl.size)), 8), 50))
-    frame = _ChartAxes(
-        _padded(edges, 1e-6), (0.0, max(1.15 * counts.max(), 5.0)), (f"P&L ({currency} {suffix}".strip() + ")", "days")
-    )
-    shapes = [
-        f'<rect x="{left:.1f}" y="{top:.1f}" width="{right - left - 1:.1f}" height="{frame.y(0) - top:.1f}" '
-        'fill="#7fa9d0"/>'
-        for left, right, top in zip(frame.x(edges), frame.x(edges[1:]), frame.y(counts))
-    ]
-    at = frame.x(-value_at_risk / unit)
-    shapes.append(f'<path d="M{at:.1f} {_TOP}V{frame.y(0):.1f}" stroke="rgb({LOSS})" stroke-width="2"/>')
-    shapes.append(f'<text x="{at + 5:.1f}" y="{_TOP + 12}" style="fill:rgb({LOSS})">VaR</text>')
-    return frame.around(f"Histogram of {currency} P&L", shapes)
+    """Draw the P&L of past moves, with the VaR marked."""
+    size, unit = money_unit(currency, pnl)
+    counts, edges = np.histogram(pnl / size, min(max(round(1.5 * math.sqrt(pnl.size)), 8), 50))
+    axes = ChartAxes(padded(edges, 1e-6), (0.0, max(1.15 * counts.max(), 5.0)), f"P&L ({unit})", "days", 560, 260)
+    for (left, right), count in zip(pairwise(edges), counts.tolist()):
+        if count:
+            words = f"{counted(count, 'day')} from {left * size:z,.0f} to {right * size:z,.0f}"
+            axes.bar((left, right - 0.06 * (right - left)), (0.0, count), "#7fa9d0", words)
+    axes.marker(-value_at_risk / size, "VaR")
+    return axes.svg(f"Histogram of {currency} P&L")
 
 
-def _per_cent(move: float) -> str:
-    return f"{move:+.0%}" if move else "0"
-
-
-def heat_table(across: Sequence[float], down: Sequence[float], pnl: Array) -> str:
-    """Shade P&L by relative moves of spreads across and of vols down. The cells are text, so they can be copied."""
-    reach = float(np.abs(pnl).max()) or 1.0
-    unit, _ = scale_for(reach)
-    rows = ["".join(["<th></th>", *(f'<th class="n">{_per_cent(move)}</th>' for move in across)])]
-    for move, amounts in zip(reversed(down), pnl[::-1].tolist()):
-        cells = (
-            f'<td class="n" style="background:rgba({GAIN if x > 0 else LOSS},{0.6 * math.sqrt(abs(x) / reach):.2f})">'
-            f"{x / unit:z,.{int(reach < 100 * unit)}f}</td>"
-            for x in amounts
+def time_chart(dates: Sequence[datetime.date], chart: TimeChart) -> str:
+    """Draw lines against the date. A line is broken where it has no value."""
+    known = [value for line in chart.lines.values() for value in line if value is not None]
+    if not known:
+        return paragraph("There is nothing to draw.")
+    days = np.array([date.toordinal() for date in dates], dtype=float)
+    date_form = "%d %b" if days[-1] - days[0] < 300 else "%b %Y"
+    places = np.unique(np.linspace(0, 0.93 * (days.size - 1), 6).round().astype(int)).tolist()
+    marks = {days[place]: f"{dates[place]:{date_form}}" for place in places}
+    axes = ChartAxes((days[0], max(days[-1], days[0] + 1)), padded(known, 1e-3), "", chart.unit, 560, 250, marks)
+    colours = dict(zip(chart.lines, itertools.cycle(COLOURS)))
+    for label, line in chart.lines.items():
+        for is_known, stretch in itertools.groupby(zip(days, line), lambda point: point[1] is not None):
+            if is_known:
+                across, up = np.array(list(stretch)).T
+                axes.line(across, up, colours[label])
+    read = range(0, days.size, 1 + days.size // _MOST_READINGS)
+    words = [
+        ", ".join(
+            [
+                str(dates[place]),
+                *(f"{label} {line[place]:z,.2f}" for label, line in chart.lines.items() if line[place] is not None),
+            ]
         )
-        rows.append("".join([f'<th class="n">{_per_cent(move)}</th>', *cells]))
-    return f'<table class="heat">{"".join(f"<tr>{row}</tr>" for row in rows)}</table>'
+        for place in read
+    ]
+    axes.readings(days[read], words)
+    return axes.svg(chart.title) + (key(colours) if len(colours) > 1 else "")
+
+
+def heat_table(across: Sequence[str], down: Sequence[str], amounts: Array) -> str:
+    """Shade amounts, which run down and then across, in their usual unit. The cells are text, so they can be copied."""
+    largest = float(np.abs(amounts).max()) or 1.0
+    size, _ = scale_for(largest)
+    places = 1 if largest < 100 * size else 0
+    rows = ["".join(["<th></th>", *(f'<th class="n">{text(label)}</th>' for label in across)])]
+    for label, row in zip(down, amounts.tolist()):
+        cells = [f'<th class="n">{text(label)}</th>']
+        for amount in row:
+            shade = _colour_of(amount, 0.6 * math.sqrt(abs(amount) / largest))
+            shown = f"{amount / size:z,.{places}f}" if amount else "·"
+            cells.append(f'<td class="n" style="background:{shade}" title="{amount:z,.0f}">{shown}</td>')
+        rows.append("".join(cells))
+    return f'<div class="scroll"><table class="heat">{"".join(f"<tr>{row}</tr>" for row in rows)}</table></div>'

@@ -1,131 +1,169 @@
-"""What the report says, section by section."""
+"""The report's figures for the whole book: totals, P&L, scenarios, VaR and what is about to expire."""
 
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from cdsql.conventions.display import Columns, columns_of, scale_for
+from cdsql.conventions.display import Columns, columns_of
 from cdsql.files.desk import in_desk_units, tail
 from cdsql.files.market.market_file import MarketFile
 from cdsql.instruments.exercise import ExerciseStatement
-from cdsql.report.charts import heat_table, histogram, text
-from cdsql.report.page import MOST_ROWS, card, panel, paragraph, side_by_side, table
+from cdsql.report.charts import heat_table, histogram, money_unit, waterfall
+from cdsql.report.page import card, in_columns, panel, paragraph, table, title_of
+from cdsql.report.tree import tree_table
 from cdsql.risk.books.book import Book
-from cdsql.risk.books.totals import added_up
+from cdsql.risk.books.totals import Fx
 from cdsql.risk.pnl.explanation import PARTS, Explanation
 from cdsql.risk.scenarios.results import ScenarioResults
 from cdsql.risk.scenarios.scenario import USUAL_GRID
 
 _RISKS = ("npv", "delta_notional", "gamma_notional", "cs01", "vega", "theta", "ir01", "recovery01", "jump_to_default")
-_HEADLINES = ("npv", "inception_pnl", "cs01", "vega", "theta", "ir01")
-_TERMS = ("id", "underlying", "currency", "product", "type", "expiry", "strike", "notional", "npv")
-_MOVERS = 10
+_HEADLINES = ("npv", "pnl", "value_at_risk", "inception_pnl", "cs01", "vega", "theta", "ir01")
+_ALWAYS_SHOWN = ("carry_pnl", "spread_pnl", "vol_pnl")
+_CAUSES = (*(part for part in PARTS if part not in ("cash", "residual")), "fx_pnl", "residual")
 _WORST_DAYS = 5
-_LARGEST = 25
-_MOST_TRADES = 5_000
 
 
-def _only(columns: Columns, names: Iterable[str], rows: object = slice(None)) -> Columns:
-    return {name: np.array(columns[name], dtype=object)[rows].tolist() for name in names if name in columns}  # type: ignore[call-overload]
+class DayPnl(NamedTuple):
+    """A book's explained P&L, with the earlier day's exchange rates if they are known."""
+
+    explanation: Explanation
+    fx_before: Fx | None
+
+    def by_cause(self, market: MarketFile, by: str = "currency") -> Columns:
+        """Return the P&L with each payment inside its cause, in the reporting currency if there is one."""
+        if not market.currency:
+            return self.explanation.byCause(by)
+        return self.explanation.byCause(by, currency=market.currency, fx=market.fx, fx_before=self.fx_before)
 
 
-def totals(book: Book, market: MarketFile, explanation: Explanation | None) -> str:
+class PastMoves(NamedTuple):
+    """The book's P&L under past moves, and the confidence of its VaR."""
+
+    results: ScenarioResults
+    percent: float
+
+
+def _by_currency(*tables: Columns) -> dict[str, dict[str, object]]:
+    figures: dict[str, dict[str, object]] = defaultdict(dict)
+    for columns in tables:
+        for row, currency in enumerate(columns["currency"]):
+            figures[currency] |= {name: columns[name][row] for name in _HEADLINES if name in columns}
+    return {currency: {name: own[name] for name in _HEADLINES if name in own} for currency, own in figures.items()}
+
+
+def totals(book: Book, market: MarketFile, day: DayPnl | None, past: PastMoves | None) -> str:
+    """Give one total in the reporting currency, and then each currency's own."""
     cards = []
-    for currency, fx in [(None, None), *([(market.currency, market.fx)] if market.currency else [])]:
-        found = book.totals(True, "currency", currency=currency, fx=fx)
-        day = explanation.totals(currency=currency, fx=fx) if explanation else {"currency": [], "pnl": []}
-        pnl = dict(zip(day["currency"], day["pnl"]))
-        for i, code in enumerate(found["currency"]):
-            figures = {name: found[name][i] for name in _HEADLINES if name in found}
-            figures = {"npv": figures["npv"], **({"pnl": pnl[code]} if code in pnl else {}), **figures}
-            cards.append(card(f"All, in {code}" if currency else code, figures))
-    return side_by_side(cards, "cards")
+    if market.currency:
+        tables: list[Columns] = [book.totals(True, "currency", currency=market.currency, fx=market.fx)]
+        if day:
+            tables.append(day.by_cause(market))
+        if past:
+            tables.append(tail(*past, market))
+        cards = [card(f"All, in {code}", figures, is_lead=True) for code, figures in _by_currency(*tables).items()]
+    tables = [book.totals(True, "currency")]
+    if day:
+        tables.append(day.explanation.totals())
+    if past:
+        tables.append(tail(*past))
+    own = _by_currency(*tables)
+    if list(own) != [market.currency]:
+        cards += [card(currency, figures) for currency, figures in own.items()]
+    return in_columns(cards, "cards")
 
 
-def risk(book: Book) -> str:
-    words = "Delta and gamma are notionals of bought protection. CS01 and IR01 are for 1 bp, and vega for one point."
-    by_underlying = _only(book.totals(True), ("underlying", "currency", *_RISKS))
-    options = book.filter(strike_type=["spread", "price"])
-    by_expiry = _only(options.totals(True, ["underlying", "expiry"]), ("underlying", "currency", "expiry", *_RISKS[:6]))
-    return (
-        paragraph(words) + table(by_underlying) + ("<h3>Options by expiry</h3>" + table(by_expiry)) * bool(len(options))
-    )
+def _shown_causes(columns: Columns) -> list[str]:
+    return [name for name in _CAUSES if name in _ALWAYS_SHOWN or np.abs(columns.get(name, 0.0)).max(initial=0) >= 0.5]
 
 
-def explained(explanation: Explanation | None) -> str:
-    if explanation is None:
+def waterfalls(market: MarketFile, day: DayPnl | None) -> str:
+    """Draw the day's P&L by cause, and by underlying."""
+    if day is None:
         return paragraph("Give an earlier market as --previous to explain the P&L since then.")
-    moves = explanation.columns()
-    by_underlying = explanation.totals("underlying")
-    parts = ["pnl", *(name for name in PARTS if moves[name].any() or name in PARTS[:3]), "predicted_pnl"]
-    largest = np.argsort(-np.abs(moves["pnl"]), kind="stable")[:_MOVERS]
-    return (
-        paragraph(
-            f"From {explanation.start} to {explanation.end}, by full revaluation, beside the Greeks' prediction. "
-            "A coupon that is paid leaves carry for cash."
+    by_cause = day.by_cause(market)
+    by_underlying = day.by_cause(market, "underlying")
+    panels = []
+    for row, currency in enumerate(by_cause["currency"]):
+        causes = {title_of(name): by_cause[name][row] for name in _shown_causes(by_cause)}
+        rows = zip(by_underlying["currency"], by_underlying["underlying"], by_underlying["pnl"])
+        ranked = sorted(
+            ((pnl, str(name)) for own, name, pnl in rows if own == currency), key=lambda pair: -abs(pair[0])
         )
-        + table(_only(by_underlying, ("underlying", "currency", *parts)))
-        + "<h3>Largest moves</h3>"
-        + table(_only(moves, ("id", "underlying", "currency", *parts), largest))
+        names = {
+            name if len(name) < 10 else f"{place}. {name[:6]}…": pnl for place, (pnl, name) in enumerate(ranked[:6], 1)
+        }
+        if ranked[6:]:
+            names["The rest"] = sum(pnl for pnl, _ in ranked[6:])
+        panels += [
+            panel(f"By cause, in {currency}", waterfall(currency, causes)),
+            panel("By underlying", waterfall(currency, names)),
+        ]
+    explanation = day.explanation
+    words = (
+        f"From {explanation.start} to {explanation.end}, by full revaluation. "
+        "Coupons are inside carry, and premiums inside new trades."
     )
+    return paragraph(words) + in_columns(panels, "panels wide")
+
+
+def explained(day: DayPnl) -> str:
+    """Tabulate the P&L by cause, beside the Greeks' prediction."""
+    legs = day.explanation.byCause(["underlying", "expiry", "id"])
+    return paragraph("In each trade's own currency.") + tree_table(legs, ["pnl", *_shown_causes(legs), "predicted_pnl"])
+
+
+def risk(legs: Columns) -> str:
+    """Tabulate the values and the Greeks."""
+    words = "Delta and gamma are notionals of bought protection. CS01 and IR01 are for 1 bp, and vega for one point."
+    kinds = [
+        kind if product == "option" else " ".join(filter(None, (product, kind)))
+        for product, kind in zip(legs["product"], legs["type"])
+    ]
+    return paragraph(words) + tree_table({**legs, "type": kinds}, _RISKS, ("type", "strike", "notional"))
 
 
 def heat_maps(grid: ScenarioResults) -> str:
-    across, down = USUAL_GRID.values()
+    """Shade the P&L of the usual grid of scenarios."""
+    spread_moves, vol_moves = ([f"{move:+.0%}" if move else "0" for move in moves] for moves in USUAL_GRID.values())
     panels = []
     for currency in grid.currencies:
-        pnl = grid.total(currency).reshape(len(across), len(down)).T
-        unit = {"k": ", thousands", "m": ", millions", "bn": ", billions", "": ""}[scale_for(np.abs(pnl).max())[1]]
-        panels.append(panel(currency + unit, f'<div class="scroll">{heat_table(across, down, pnl)}</div>'))
-    return paragraph("P&L if all spreads (across) and all vols (down) move in proportion.") + side_by_side(
+        pnl = grid.total(currency).reshape(len(spread_moves), len(vol_moves)).T
+        panels.append(panel(money_unit(currency, pnl)[1], heat_table(spread_moves, vol_moves[::-1], pnl[::-1])))
+    return paragraph("P&L if all spreads (across) and all vols (down) move in proportion.") + in_columns(
         panels, "panels wide"
     )
 
 
-def value_at_risk(past: ScenarioResults | None, percent: float) -> str:
+def value_at_risk(market: MarketFile, past: PastMoves | None) -> str:
+    """Draw the P&L under past moves, with the worst of them: for the whole book, if there is a reporting currency."""
     if past is None:
         return paragraph("Give dated levels as --history for VaR and its worst days.")
+    results = past.results
+    figures = tail(*past, market if market.currency else None)
     panels = []
-    measures = tail(past, percent)
-    for currency, loss, shortfall in zip(*(measures[x] for x in ("currency", "value_at_risk", "expected_shortfall"))):
-        pnl = past.total(currency)
-        worst = columns_of(
-            "day pnl", ((str(past.scenarios[i]), pnl[i]) for i in np.argsort(pnl, kind="stable")[:_WORST_DAYS])
-        )
+    for currency, loss, shortfall in zip(figures["currency"], figures["value_at_risk"], figures["expected_shortfall"]):
+        pnl = results.total(currency, fx=market.fx if market.currency else None)
+        worst = ((str(results.scenarios[row]), pnl[row]) for row in np.argsort(pnl, kind="stable")[:_WORST_DAYS])
         title = f"{currency}: VaR {loss:,.0f}, expected shortfall {shortfall:,.0f}"
-        panels.append(panel(title, histogram(currency, pnl, loss), table(worst)))
-    words = f"At {percent:g}%, from {len(past.scenarios):,} past moves of today's book, with the worst of them."
-    return paragraph(words) + side_by_side(panels, "panels half")
+        panels += [
+            panel(title, histogram(currency, pnl, loss)),
+            panel("The worst days", table(columns_of("day pnl", worst))),
+        ]
+    words = f"At {past.percent:g}%, from {len(results.scenarios):,} past moves of today's book."
+    return paragraph(words) + in_columns(panels, "panels wide")
 
 
 def expiring(soon: Book, statements: Mapping[str, ExerciseStatement], words: str) -> str:
+    """Tabulate what the options that expire soon would pay. `soon` has each under the id of its statement."""
     if not statements:
         return paragraph("The book has no live option.")
-    terms = in_desk_units(soon.filter(id=list(statements)).columns())
-    columns = {
-        name: terms[name] for name in ("id", "underlying", "currency", "type", "expiry", "strike", "notional", "npv")
-    }
-    found = [statements[trade] for trade in columns["id"]]
-    columns["holder_should"] = ["exercise" if each.exercise else "let it lapse" for each in found]
-    amounts = {
-        name: np.array([getattr(each, field) * each.exercise for each in found])
-        for name, field in (("cash", "net_cash"), ("protection_bought", "position_notional"), ("payoff", "total"))
-    }
-    keys = {name: np.array(columns[name], dtype=object) for name in ("expiry", "underlying", "currency")}
-    order = np.lexsort([-np.abs(amounts["payoff"]), [date.toordinal() for date in columns["expiry"]]])
-    summed = table(added_up(keys, amounts)) + "<h3>By trade</h3>" if len(found) > _MOVERS else ""
-    return paragraph(words) + summed + table(_only(columns | amounts, [*columns, *amounts], order))
-
-
-def trades(book: Book) -> str:
-    columns = in_desk_units(book.columns(greeks=True))
-    order = np.argsort(-np.abs(book.values()), kind="stable")
-    largest, rest = (_only(columns, (*_TERMS, "cs01", "vega"), rows) for rows in np.split(order, [_LARGEST]))
-    more = f"<details><summary>The other {len(book) - _LARGEST:,}</summary>{table(rest, _MOST_TRADES)}</details>"
-    return paragraph("The largest values first.") + table(largest) + more * (len(book) > _LARGEST)
-
-
-def notes(messages: Iterable[str]) -> str:
-    listed = list(dict.fromkeys(messages))
-    items = "".join(f"<li>{text(message[:500])}</li>" for message in listed[:MOST_ROWS])
-    return f"<ul>{items}</ul>" + paragraph(f"And {len(listed) - MOST_ROWS:,} more.") * (len(listed) > MOST_ROWS)
+    legs = dict(in_desk_units(soon.filter(id=list(statements)).columns()))
+    in_order = [statements[trade] for trade in legs["id"]]
+    legs["holder_should"] = ["exercise" if statement.exercise else "let it lapse" for statement in in_order]
+    amounts = {"payoff": "total", "cash": "net_cash", "protection_bought": "position_notional"}
+    for name, amount in amounts.items():
+        legs[name] = [getattr(statement, amount) if statement.exercise else 0.0 for statement in in_order]
+    return paragraph(words) + tree_table(legs, list(amounts), ("type", "strike", "notional", "holder_should"))

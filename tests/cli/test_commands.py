@@ -78,7 +78,10 @@ def test_expired_trade_is_worth_nothing_and_says_so(run):
     Path("t.csv").write_text(TRADES.replace("payer,2026-03-18", "payer,2025-03-18"))
     code, out, err = run("price", "t.csv", "--market", "m.toml", "--format", "json")
     assert (code, json.loads(out)[0]["npv"]) == (0, 0)
-    assert "expired before 2025-12-22, and so no longer valued: T1. An option that was exercised may have left a position" in err
+    assert (
+        "expired before 2025-12-22, and so no longer valued: T1. An option that was exercised may have left a position"
+        in err
+    )
 
 
 @pytest.mark.parametrize(
@@ -169,7 +172,7 @@ def test_historical_scenarios_give_the_tail_of_their_pnl(rows):
 
 
 def test_bad_history_row_is_listed_once_when_a_failing_trade_is_left_out(run):
-    levels = (EXAMPLE / "history.csv").read_text().replace("2025-12-01,MA44,52.56", "2025-12-01,MA44,200")
+    levels = (EXAMPLE / "history.csv").read_text().replace("2025-12-01,MA44,52.56", "2025-12-01,MA44,140")
     Path("h.csv").write_text(levels + "NOPE,IG45,50,,40\n")
     code, _, err = run("scenarios", *BOOK, "--history", "h.csv", "--absolute", "--confidence", "90", "--keep-going")
     assert (code, err.count("trade T5"), err.count("'NOPE'")) == (3, 1, 1)

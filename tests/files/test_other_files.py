@@ -75,12 +75,12 @@ def test_quote_file_takes_mids_bids_and_asks_and_missing_sides(write, market):
         read_quotes(write(content.replace(";36;", ";38;")), market)
 
 
-def test_history_file_is_sorted_and_gaps_are_refused(write, market):
+def test_history_file_is_sorted_and_a_blank_is_a_holiday(write, market):
     content = "date,underlying,spread,vol\n19-Dec-25,IG45,52,45\n18-Dec-25,IG45,51,44\n"
     assert list(read_history(write(content), market)["IG45"].spreads.values()) == [0.0051, 0.0052]
-    for old, new, message in ((",44", ",", "on every date of IG45, a vol"), ("18-Dec", "19-Dec", "same date")):
-        with pytest.raises(cdsql.FileError, match=message):
-            read_history(write(content.replace(old, new)), market)
+    assert list(read_history(write(content.replace(",44", ",")), market)["IG45"].vols.values()) == [0.45]
+    with pytest.raises(cdsql.FileError, match="same date"):
+        read_history(write(content.replace("18-Dec", "19-Dec")), market)
 
 
 TABLE = {"id": ["=1+1", "@SUM(A1)", "-5", "007"], "npv": [0.1 + 0.2, -1.0, 2.0, 3.0]}

@@ -3,10 +3,12 @@
 import argparse
 import shlex
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
+from cdsql.cli.commands import report
 from cdsql.cli.commands.table_1 import EXPIRY, MARKET, MISPRINT, TABLE
 from cdsql.cli.flags import add_output
 from cdsql.cli.job import Job
@@ -15,11 +17,20 @@ from cdsql.files import read_market, read_trades
 from cdsql.files.market.surface import surface_toml
 from cdsql.market.surface import CreditVolSurface
 
+_DESK_FILES = ("trades.csv", "market.toml", "previous.toml", "history.csv", "quotes.csv", "rules.toml")
 _SIDES = ("payer", "receiver")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--write", metavar="DIR", help="write the trade, quote and market files here instead")
+    instead = parser.add_mutually_exclusive_group()
+    instead.add_argument("--write", metavar="DIR", help="write the trade, quote and market files here instead")
+    instead.add_argument(
+        "--desk",
+        nargs="?",
+        const="desk",
+        metavar="DIR",
+        help="write a made-up desk's files and its report here instead (default: desk)",
+    )
     add_output(parser)
 
 
@@ -57,8 +68,8 @@ def _files() -> dict[str, str]:
     }
 
 
-def _write(job: Job, folder: Path) -> None:
-    files = {folder / name: content.encode() for name, content in _files().items()}
+def _write(job: Job, folder: Path, texts: Mapping[str, str]) -> None:
+    files = {folder / name: content.encode() for name, content in texts.items()}
     if edited := [str(path) for path, content in files.items() if path.exists() and path.read_bytes() != content]:
         raise FileError(f"{' and '.join(edited)} would be overwritten: name another folder.")
     folder.mkdir(parents=True, exist_ok=True)
@@ -66,16 +77,33 @@ def _write(job: Job, folder: Path) -> None:
         job.save_text(str(path), content.decode())
 
 
+def _write_desk(job: Job, folder: Path) -> None:
+    """Copy the example desk, which a wheel holds inside the package and a checkout beside it, and report on it."""
+    package = Path(__file__).parents[2]
+    source = package / "desk" if (package / "desk").is_dir() else package.parent / "examples" / "desk"
+    _write(job, folder, {name: (source / name).read_text(encoding="utf-8") for name in _DESK_FILES})
+    trades, market, previous, history, quotes, rules = (str(folder / name) for name in _DESK_FILES)
+    parser = argparse.ArgumentParser()
+    report.add_arguments(parser)
+    flags = ["--market", market, "--previous", previous, "--history", history, "--output", str(folder / "report.html")]
+    report.execute(Job(parser.parse_args([trades, *flags]), job.progress))
+    backtest = ["cdsql", "backtest", "--market", market, "--quotes", quotes, "--rules", rules]
+    print(f"Wrote a made-up desk in {folder}. Open {folder / 'report.html'}, and then try:\n  {shlex.join(backtest)}")
+
+
 def execute(job: Job) -> None:
+    if job.options.desk:
+        _write_desk(job, Path(job.options.desk))
+        return
     if job.options.write:
         folder = Path(job.options.write)
-        _write(job, folder)
+        _write(job, folder, _files())
         print(f"Wrote trades.csv, quotes.csv and market.toml in {folder}. Try:")
         files = shlex.join([str(folder / "trades.csv"), "--market", str(folder / "market.toml"), "--rpv01", "pade"])
         print(f"  cdsql price {files}\n  cdsql report {files} --output report.html")
         return
     with tempfile.TemporaryDirectory() as scratch:
-        _write(job, Path(scratch))
+        _write(job, Path(scratch), _files())
         market = read_market(Path(scratch, "market.toml"), set_evaluation_date=True, rpv01="pade")
         book = read_trades(Path(scratch, "trades.csv"), market)
     published = np.array([float(premium) for _, premium in _trades().values()])
@@ -98,3 +126,4 @@ def execute(job: Job) -> None:
         print(f"\nThe largest difference, the misprint aside, is {worst:.2f} bp. For these files and a report on them:")
         print("  cdsql demo --write paper")
         print("  cdsql report paper/trades.csv --market paper/market.toml --rpv01 pade --output report.html")
+        print("For a whole desk, made up, and its report:\n  cdsql demo --desk desk")

@@ -1,4 +1,4 @@
-"""Write one HTML page with a book's totals, risk, explained P&L, scenarios, smiles, VaR and expiries."""
+"""Write one HTML page with a book's P&L, risk, smiles, VaR and expiries, for the morning meeting."""
 
 import argparse
 import datetime
@@ -6,17 +6,21 @@ import math
 from functools import partial
 from pathlib import Path
 
-from cdsql.cli.commands.explain import explained
+from cdsql.cli.commands.explain import earlier_fx, explained
 from cdsql.cli.commands.scenarios import historical
 from cdsql.cli.flags import add_book, add_past_moves, add_previous
 from cdsql.cli.job import Job
 from cdsql.errors import InputError
+from cdsql.files.columns import among
 from cdsql.files.exercise import Exerciser, live_options
 from cdsql.files.output import suffix_of
 from cdsql.report import sections
-from cdsql.report.page import page
+from cdsql.report.page import notes, page
+from cdsql.report.positions import held_indices, ladders, near_the_money, vega_maps
 from cdsql.report.smiles import smiles
-from cdsql.risk.books.book import Book
+from cdsql.report.tree import leg_columns
+from cdsql.risk.books.book import Book, book_of
+from cdsql.risk.books.labels import labels
 from cdsql.risk.scenarios.results import ScenarioResults
 from cdsql.risk.scenarios.run import run_scenarios
 from cdsql.risk.scenarios.scenario import USUAL_GRID, scenario_grid
@@ -40,23 +44,36 @@ def execute(job: Job) -> None:
         raise InputError("--previous-trades needs --previous, the market of that day.")
     book, grid, past = job.on_sound_trades(partial(_scenarios, job), job.book(*GREEKS))
     market = job.market
-    explanation = explained(job, book).explanation if options.previous else None
-    percent = options.confidence or min(99, math.floor(100 - 100 / len(past.scenarios)) if past else 99)
+    day = previous = None
+    if options.previous:
+        explanation, previous = explained(job, book)
+        day = sections.DayPnl(explanation, earlier_fx(market, previous) if market.currency else None)
+    past_moves = None
+    if past:
+        highest_percent = math.floor(100 - 100 / len(past.scenarios))
+        past_moves = sections.PastMoves(past, options.confidence or min(99, highest_percent))
+    job.progress.stage("drawing")
+    legs = leg_columns(book)
+    indices = held_indices(legs, market)
     parts = {
-        "Totals": sections.totals(book, market, explanation),
-        "Risk": sections.risk(book),
-        "Explained P&L": sections.explained(explanation),
+        "Totals": sections.totals(book, market, day, past_moves),
+        "Explained P&L": sections.waterfalls(market, day),
+        "Against the index": ladders(book, indices),
+        "Vega": vega_maps(legs, indices),
+        "Smiles": smiles(book, market, previous),
+        "About to expire": near_the_money(legs, indices) + _expiring(job, book),
+        "Value at risk": sections.value_at_risk(market, past_moves),
         "Spread by vol": sections.heat_maps(grid),
-        "Smiles": smiles(book, market),
-        "Value at risk": sections.value_at_risk(past, percent),
-        "About to expire": _expiring(job, book),
-        "Trades": sections.trades(book),
+        "Risk": sections.risk(legs),
     }
+    if day:
+        parts["P&L by trade"] = sections.explained(day)
     if messages := [*(f"Left out: {each}" for each in job.left_out), *job.progress.said]:
-        parts["Notes"] = sections.notes(messages)
+        parts["Notes"] = notes(messages)
     trades, levels = (Path(path).name for path in (options.trades, options.market))
     lead = f"{len(book):,} trades from {trades}, on {levels}, under {options.engine}."
-    lead += f" {len(set(job.left_out)):,} problems left trades or rows out: see the notes." * bool(job.left_out)
+    if job.left_out:
+        lead += f" {len(set(job.left_out)):,} problems left trades or rows out: see the notes."
     job.save_text(options.output, page(f"Credit options, {market.date.ISO()}", lead, parts))
     job.progress.say(f"wrote {options.output}")
 
@@ -72,9 +89,10 @@ def _expiring(job: Job, book: Book) -> str:
     today = job.market.date.to_date()
     live = sorted({expiry for expiry in book.totals(by="expiry")["expiry"] if expiry and expiry >= today})
     last = max([today + datetime.timedelta(_SOON), *live[:1]])
-    soon = book.filter(expiry=[expiry for expiry in live if expiry <= last])
+    soon = book_of(book.contents.only(among(labels(book.contents, "expiry"), [day for day in live if day <= last])))
+    options = live_options(soon)
     exerciser = Exerciser(job.market)
-    statements = job.attempt({trade: partial(exerciser, x) for trade, x in live_options(soon).items()}, "exercising")
+    statements = job.attempt({trade: partial(exerciser, option) for trade, option in options.items()}, "exercising")
     return sections.expiring(
-        soon, statements, f"Options that expire by {last}, and what they pay if today's levels hold."
+        Book(options), statements, f"Options that expire by {last}, and what they pay if today's levels hold."
     )

@@ -50,6 +50,13 @@ def read_history(
     skip : function, optional
         It is called with the message of each bad row, and the others are kept.
     """
+    return levels_by_underlying(read_series(path, market, dialect, skip), market)
+
+
+def read_series(
+    path: Source | Sequence[Source], market: MarketFile, dialect: Dialect, skip: Callable[[str], None] | None
+) -> SeriesBySubject:
+    """Read every series of some files, by what it is of."""
     every_series: SeriesBySubject = defaultdict(dict)
     for source in history_sources(path):
         table, spans = history_table(source, market, dialect)
@@ -59,7 +66,7 @@ def read_history(
                 raise FileError(
                     f"{table.path} gives {span.subject.name} another {span.kind} on {clashes[0]} than an earlier file."
                 )
-    return levels_by_underlying(every_series, market)
+    return every_series
 
 
 def history_sources(path: Source | Sequence[Source]) -> list[Source]:

@@ -66,17 +66,22 @@ class MarketDocument:
         return table
 
 
-def load_document(source: Readable, encoding: str | None) -> MarketDocument:
-    """Read a market file, and the sources that it lists."""
+def toml_tables(source: Readable, encoding: str | None, most_bytes: int) -> TomlTable:
+    """Read a TOML file, in any encoding and with any line ends."""
     path = text.name_of(source)
-    content = text.decode(path, text.read_bytes(source, MAX_MARKET_BYTES), encoding)
+    content = text.decode(path, text.read_bytes(source, most_bytes), encoding)
     if _LONG_KEY.search(content):
         raise FileError(f"{path} has a dotted key of more parts than the limit of {MAX_KEY_PARTS}.")
     try:
-        tables = tomllib.loads(re.sub(r"\r\n?", "\n", content).replace("\N{NO-BREAK SPACE}", " "))
+        return tomllib.loads(re.sub(r"\r\n?", "\n", content).replace("\N{NO-BREAK SPACE}", " "))
     except (ValueError, RecursionError) as error:
         raise FileError(f"{path} is not valid TOML: {error}.") from None
-    top = Section(path, "", tables, TOP_KEYS)
+
+
+def load_document(source: Readable, encoding: str | None) -> MarketDocument:
+    """Read a market file, and the sources that it lists."""
+    path = text.name_of(source)
+    top = Section(path, "", toml_tables(source, encoding, MAX_MARKET_BYTES), TOP_KEYS)
     if top.count("version", FORMAT_VERSION) != FORMAT_VERSION:
         raise top.error(f"this release reads format version {FORMAT_VERSION} only: upgrade cdsql.", "version")
     document = MarketDocument(path, top.content, encoding)

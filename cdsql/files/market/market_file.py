@@ -47,6 +47,7 @@ class MarketFile:
     files: list[str] = field(default_factory=list)  # the tables that it points to
     catalogue: Catalogue = field(default_factory=Catalogue)  # the names of its sources, built or not
     build_name: Callable[[str, CurveSubject], NameMarket] | None = None
+    stale: frozenset[str] = frozenset()  # among daily markets, the underlyings whose level is an earlier day's
 
     def __repr__(self) -> str:
         return f"<MarketFile of {self.date.ISO()}: {listing(self.underlyings)}>"

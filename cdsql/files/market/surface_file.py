@@ -29,7 +29,9 @@ def with_surface_file(index: IndexMarket, parent: Section, market: MarketFile, c
     return with_sheet(index, sheets[0], section, context)
 
 
-def with_sheet(index: IndexMarket, sheet: QuoteSheet, section: Section, context: MarketContext) -> IndexMarket:
+def with_sheet(
+    index: IndexMarket, sheet: QuoteSheet, section: Section, context: MarketContext, notes_misses: bool = True
+) -> IndexMarket:
     """Take a sheet's vols as they are, or strip its premiums. An index without forwards gets those too.
 
     `section` is the index's table `surface`, which says how to strip them.
@@ -45,7 +47,7 @@ def with_sheet(index: IndexMarket, sheet: QuoteSheet, section: Section, context:
         vols = {date.to_date(): smile for date, smile in strip.surface.quotes().items()}
         anchors = strip.forwards
         forwards = dict(anchors) if set(strip.forward_sources.values()) != {"model"} else {}
-        if strip.misses:
+        if strip.misses and notes_misses:
             warn(f"The surface of {index.name} misses {len(strip.misses)} bids or asks: cdsql vols lists them.")
     live_vols = {expiry: smile for expiry, smile in vols.items() if expiry > date_of(today.day())}
     if not live_vols:

@@ -71,6 +71,11 @@ class QuoteSheet:
         """Return the index as the dealer had it."""
         return index.requoted(self.ref, {f"forward_{self.strike_type}": self.forwards} if self.forwards else {})
 
+    def expiries(self) -> set[datetime.date]:
+        """Return every expiry that is quoted."""
+        own = {date_of(day_of("expiry", quote.expiry)) for quote in self.premiums} | self.vols.keys()
+        return own.union(*(other.expiries() for other in self.at_other_refs))
+
     def quotes(self, index: IndexMarket) -> list[OptionQuote]:
         """Return the premiums on the sheet's own day and reference. A vol gives that of the out-of-the-money side."""
         quotes = list(self.premiums)

@@ -55,7 +55,7 @@ class Catalogue:
             if subject.terms == curve.terms and _is_one_entity(subject, curve)
         }
         table = merged(stated, entries.values(), self.key(curve))
-        for key, term in curve.terms._asdict().items():
+        for key, term in zip(curve.terms._fields, curve.terms):
             if term:
                 table.setdefault(key, term)
         aliases = table.get("aliases", [])

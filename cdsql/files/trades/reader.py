@@ -122,10 +122,12 @@ def checked_trades(
     progress: Callable[[int, int], None] | None = None,
     failed: list[str] | None = None,
     as_held: bool = False,
+    is_valued: bool = True,
 ) -> Book:
     """Read trades, counting as bad any row that has no value or lacks one of these Greeks.
 
     `failed` is given the ids of the rows that are skipped. `as_held` leaves out those traded after the market's date.
+    Without `is_valued`, the market gives only the terms of the underlyings.
     """
     source, dialect = imported_if_xml(source, market.dialect(dialect), skip)
     table = Table(source, LAYOUT, dialect)
@@ -153,7 +155,8 @@ def checked_trades(
     table.note_others(
         [other for other in table.others if other not in checked], "did not affect the value, and are kept as tags"
     )
-    for figure, outcome in contents.figures("npv", *figures, "vol", progress=progress).items():
+    outcomes = contents.figures("npv", *figures, "vol", progress=progress) if is_valued else {}
+    for figure, outcome in outcomes.items():
         for row, cause in outcome.failures.items():
             table.fault(row, cause if figure == "npv" else f"it has no {figure}: {cause}")
     if structure_column:

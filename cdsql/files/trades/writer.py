@@ -63,7 +63,7 @@ def trade_columns(book: Book) -> Columns:
     columns["notional"] = contents.column_of(lambda group: group.notionals)
     for group in contents.groups():
         for name, values in _own_terms(group, bool(contents.days)).items():
-            columns.setdefault(name, np.full(len(book), None))[group.positions] = values
+            columns.setdefault(name, np.full(len(contents.ids), None))[group.positions] = values
     meaningful = {squeeze(name): name for name in contents.tags.keys() & {*TRADED_MEASURES, SETTLEMENT}}
     for name, tag in contents.tags.items():
         if name in TRADED_MEASURES:

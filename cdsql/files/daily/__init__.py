@@ -1,0 +1,1 @@
+"""A market for each day of a quote file and a history."""
