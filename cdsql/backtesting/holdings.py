@@ -44,7 +44,7 @@ class DayEngines:
 
     def __init__(self, market: MarketFile) -> None:
         self.market = market
-        self._engines: dict[tuple[str, type], AnyEngine] = {}
+        self._engines: dict[tuple[str, type, float | None], AnyEngine] = {}
 
     def underlying(self, name: str | None) -> AnyUnderlying:
         """Return the day's market of an underlying, which must have a level."""
@@ -56,14 +56,16 @@ class DayEngines:
         return self.market.underlyings[key]
 
     def _engine(self, underlying: AnyUnderlying, outright: AnyOutright) -> AnyEngine:
-        key = underlying.name, type(outright)
+        # An option needs no vol on its last day, by when the dealer may have stopped quoting any.
+        vol = 0.0 if underlying.vol is None and outright.trade.contract.last_day <= today.day() else None
+        key = underlying.name, type(outright), vol
         if key not in self._engines:
             if isinstance(outright, CdsPosition):
                 self._engines[key] = underlying.cds_engine()
             elif isinstance(outright, RecoveryProduct) and isinstance(underlying, NameMarket):
                 self._engines[key] = underlying.recovery_engine(needs_width=isinstance(outright, RecoveryOption))
             else:
-                self._engines[key] = underlying.option_engine()
+                self._engines[key] = underlying.option_engine(vol)
             require_fit(outright, self._engines[key])
         return self._engines[key]
 

@@ -25,7 +25,8 @@ _SUMMARY = (
 class Ledger(Tabular):
     """What a book made on each day, with every trade and every payment. Levels and vols are decimals.
 
-    `book` is what is held at the end, on the last day's market. `confidence` is that of the VaR.
+    `backtest` makes one from its entries for the `days`, the `trades` and the `cashflows`. `book` is what is held at
+    the end, on the last day's market, and `confidence` is that of the VaR.
     """
 
     def __init__(

@@ -24,6 +24,7 @@ from cdsql.files.imports.trades import files_in, is_folder
 from cdsql.files.market.document import MarketDocument, load_document
 from cdsql.files.market.market_file import MarketFile
 from cdsql.files.market.reader import build_market, models_of
+from cdsql.files.sources.merging import TomlTable
 from cdsql.files.tables.dialect import Dialect
 from cdsql.files.trades.reader import checked_trades
 from cdsql.risk.books.book import Book
@@ -84,7 +85,7 @@ class Job:
         return self.read_market(self.options.market)
 
     @property
-    def model_names(self) -> dict[str, Any]:
+    def model_names(self) -> TomlTable:
         """The flags that choose models, as `read_market` takes them."""
         return {name: self.option(name) for name in _MODEL_FLAGS if self.option(name)}
 

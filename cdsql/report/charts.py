@@ -93,7 +93,7 @@ def time_chart(dates: Sequence[datetime.date], chart: TimeChart) -> str:
     date_form = "%d %b" if days[-1] - days[0] < 300 else "%b %Y"
     places = np.unique(np.linspace(0, 0.93 * (days.size - 1), 6).round().astype(int)).tolist()
     marks = {days[place]: f"{dates[place]:{date_form}}" for place in places}
-    axes = ChartAxes((days[0], max(days[-1], days[0] + 1)), padded(known, 1e-3), "", chart.unit, 560, 250, marks)
+    axes = ChartAxes((days[0], max(days[-1], days[0] + 1)), padded(known, 1.0), "", chart.unit, 560, 250, marks)
     colours = dict(zip(chart.lines, itertools.cycle(COLOURS)))
     for label, line in chart.lines.items():
         for is_known, stretch in itertools.groupby(zip(days, line), lambda point: point[1] is not None):

@@ -105,7 +105,7 @@ def in_columns(parts: Sequence[str], kind: str = "panels") -> str:
 
 def notes(messages: Iterable[str]) -> str:
     """Return a list of notes, each once."""
-    listed = list(dict.fromkeys(messages))
+    listed = list(dict.fromkeys(message.removeprefix("note: ") for message in messages))
     items = "".join(f"<li>{text(message[:500])}</li>" for message in listed[:MOST_ROWS])
     rest = paragraph(f"And {len(listed) - MOST_ROWS:,} more.") if len(listed) > MOST_ROWS else ""
     return f"<ul>{items}</ul>{rest}"

@@ -99,7 +99,9 @@ class FrozenSurface(VolReader, Generic[OptionS]):
         out_of_the_money = trades.terms._replace(sign=choose(vanilla.forward_value(strikes) > 0, -1.0, 1.0))
         premiums = self.model(slice, out_of_the_money, vols)
         if contract.is_replicated:  # its strikes run out to where one model can give premiums that another cannot
-            premiums = np.minimum(premiums, trades.model(slice, out_of_the_money, 0.9 * trades.model.max_vol))
+            lowest = trades.model(slice, out_of_the_money, 1e-3 * trades.model.max_vol)
+            highest = trades.model(slice, out_of_the_money, 0.9 * trades.model.max_vol)
+            premiums = np.clip(premiums, lowest, highest)
         try:
             return matching_vol(slice, trades.model, out_of_the_money, premiums)
         except InputError as error:

@@ -255,3 +255,19 @@ def test_named_constituent_takes_its_own_recovery_move_and_the_others_the_indexs
 
     results = cdsql.run_scenarios(book(), [cdsql.Scenario(recovery={"ABC": 0.05, "B": -0.1})])
     assert results.total() == pytest.approx([book(A=0.05, B=-0.1, C=0.05).NPV() - book().NPV()], abs=1e-12)
+
+
+def test_names_own_move_replaces_its_indexs_move_of_the_same_kind_only():
+    rates = flat_rates()
+
+    def position(spreads):
+        names = [
+            cdsql.Constituent(name, cdsql.credit_curve(rates, par_spreads={"5Y": spread}, recovery=0.4), 0.4)
+            for name, spread in zip("ABC", spreads)
+        ]
+        return on_basket(cdsql.IndexBasket(index_of(), names, rates), rates)
+
+    held = position([0.002, 0.01, 0.03])
+    scenario = cdsql.Scenario(spread={"ABC": 0.001, "A": 0.004}, relative_spread={"ABC": 0.5, "B": 0.2})
+    moved = position([0.002 * 1.5 + 0.004, 0.01 * 1.2 + 0.001, 0.03 * 1.5 + 0.001])
+    assert cdsql.run_scenarios(cdsql.Book([held]), [scenario]).total() == pytest.approx([moved.NPV() - held.NPV()])

@@ -21,6 +21,11 @@ def report(run):
     return report
 
 
+def chromium():
+    browsers = (shutil.which(name) for name in ("chromium", "chromium-browser", "google-chrome"))
+    return next(filter(None, browsers), None) or pytest.skip("there is no Chromium on the PATH")
+
+
 def example():
     return (EXAMPLE / "trades.csv").read_text()
 
@@ -35,7 +40,7 @@ def test_report_has_the_figures_of_the_other_commands(report, rows):
         float(rows("scenarios", *book)[-1]["pnl_USD"]) / 1000,
     ]
     assert [figure for figure in figures if not re.search(f"[> ]{float(figure):,.0f}<", page)] == []
-    assert page.count("<circle") == 6
+    assert page.count("<circle") == 2  # on IG45, the one underlying that has a smile
 
 
 def test_option_about_to_expire_has_its_exercise_amount(report, rows):
@@ -57,16 +62,48 @@ def test_book_with_no_live_option_has_a_report(report, row):
 
 def test_in_a_browser_the_page_loads_nothing_fits_the_screen_and_keeps_text_as_text(report):
     playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
-    browsers = (shutil.which(name) for name in ("chromium", "chromium-browser", "google-chrome"))
-    program = next(filter(None, browsers), None) or pytest.skip("there is no Chromium on the PATH")
+
     report(example().replace("T5,", f"{SCRIPT},").replace("T1,", '<img src=x.png>",'), *PAST)
     with playwright.sync_playwright() as driver:
-        browser, address = driver.chromium.launch(executable_path=program), Path("r.html").resolve().as_uri()
+        browser, address = driver.chromium.launch(executable_path=chromium()), Path("r.html").resolve().as_uri()
         for width in (1280, 390):
             tab, events = browser.new_page(viewport={"width": width, "height": 800}), []
             for kind in ("console", "pageerror", "request"):
                 tab.on(kind, lambda event, events=events: events.append(getattr(event, "url", event)))
             tab.goto(address)
             assert events == [address]
-            assert SCRIPT in tab.inner_text("body")
-            assert tab.evaluate("[document.scripts.length, document.documentElement.scrollWidth]") == [0, width]
+            assert SCRIPT in tab.text_content("body")
+            assert tab.evaluate("[document.scripts.length, document.documentElement.scrollWidth]") == [1, width]
+
+
+def test_desks_report_has_its_charts_and_its_tables_open_and_sort(run):
+    assert run("demo", "--desk", "desk")[0] == 0
+    playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=chromium())
+        address = Path("desk/report.html").resolve().as_uri()
+        tab = browser.new_page()
+        tab.goto(address)
+        titles = " ".join(chart.get_attribute("aria-label") for chart in tab.locator("svg").all())
+        assert [
+            words
+            for words in ("by cause", "gamma of XO44", "Smiles of IG45", "Strikes of", "Histogram of USD")
+            if words not in titles
+        ] == []
+        tab.locator("svg rect.bar").first.hover()
+        assert tab.inner_text("#reading").startswith("Carry: ")
+
+        risk = tab.locator("table", has_text="Jump to default")
+        shown = risk.locator("tbody tr:visible")
+        assert shown.count() == 7
+        risk.locator("th", has_text="Vega").click()
+        vegas = [float(row.locator("td").nth(9).inner_text().replace(",", "")) for row in shown.all()]
+        assert vegas == sorted(vegas)
+        risk.get_by_role("button", name="IG45").first.click()
+        assert shown.count() == 7 + 7  # six expiries, and the hedges
+        risk.locator("button:visible", has_text="2026-01-21").click()
+        assert shown.count() == 7 + 7 + 4
+
+        plain = browser.new_context(java_script_enabled=False).new_page()
+        plain.goto(address)
+        assert plain.locator("table", has_text="Jump to default").locator("tbody tr:visible").count() > 90

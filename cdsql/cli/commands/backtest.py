@@ -93,6 +93,7 @@ def execute(job: Job) -> None:
     if options.final_trades:
         with evaluation_date(day_of("end", max(markets))):
             write_trades(ledger.book, options.final_trades, inputs=job.inputs)
+    messages = [*job.left_out, *job.progress.said]
     if options.plot:
         job.save_figures({"": ledger_figure(ledger)})
     tables = {
@@ -103,7 +104,7 @@ def execute(job: Job) -> None:
     }
     if options.output and not options.format and suffix_of(options.output) in _PAGES:
         source = " and ".join(Path(path).name for path in (options.trades, options.rules) if path)
-        job.save_text(options.output, ledger_page(ledger, tables, source, [*job.left_out, *job.progress.said]))
+        job.save_text(options.output, ledger_page(ledger, tables, source, messages))
         job.progress.say(f"wrote {options.output}")
     elif job.is_for_reading and not options.table:
         days = {name: tables["days"][name] for name in _DAYS_ON_SCREEN}

@@ -5,7 +5,9 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from cdsql.conventions.dates import date_of
 from cdsql.conventions.default import Default
+from cdsql.conventions.value import terms_of
 from cdsql.errors import InputError, warn
 from cdsql.files.market.context import DEFAULT_KEYS, read_default
 from cdsql.files.market.document import MarketDocument
@@ -92,8 +94,9 @@ class StandingTerms:
         if default.weight is not None:
             table["weight"] = measures.WEIGHT.written(default.weight)
         estimate = default.estimate
-        if default.auction_date and default.auction_date.to_date() <= date:
-            table["auction_date"] = default.auction_date.to_date()
+        auction_day = terms_of(default).auction_day
+        if auction_day and date_of(auction_day) <= date:
+            table["auction_date"] = date_of(auction_day)
             if default.recovery is not None:
                 table["recovery"] = measures.RECOVERY.written(default.recovery)
         elif estimate is None:

@@ -311,7 +311,8 @@ def _in_bp(where: str, rows: Sequence[_RunLine], dialect: Dialect) -> Iterator[d
     ]
     strips = [WrittenPremiums(*strip[:2], *each) for strip, each in zip(strips, levels)]
     stated = dialect.premium_unit or first.unit
-    possible = [unit for unit in ("bp", "points") if could_be(unit, strips, priced)]
+    units = ("bp", "points", "32nds") if stated == "32nds" else ("bp", "points")
+    possible = [unit for unit in units if could_be(unit, strips, priced)]
     if stated and possible and BP_PER_UNIT[stated] not in map(BP_PER_UNIT.get, possible) and not dialect.premium_unit:
         raise FileError(
             f"{where}: the premiums are said to be in {stated}, but their sizes show {possible[0]}: "

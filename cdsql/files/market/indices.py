@@ -147,7 +147,7 @@ def _forwards(section: Section, context: MarketContext, place: str, kind: str) -
     key = given[0]
     measure = _LEVELS[given[0].removeprefix("forward_")]
     reference = section.number("forward_ref", _LEVELS[kind])
-    forwards = dict[str, Any]()
+    forwards: dict[str, object] = {}
     if isinstance(given[1], dict):
         table = section.table(key)
         dated = {}

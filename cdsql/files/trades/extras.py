@@ -112,7 +112,7 @@ def _is_direction(table: Table, other: str, distinct: set[str]) -> bool:
     """Take a column of buys and sells as the side if its heading says that it is ours, and otherwise refuse it."""
     heading = table.headings[other].stem
     known = distinct & _DIRECTIONS
-    if "side" in table.cells:
+    if "side" in table.cells or heading.startswith("structure"):
         return False
     if _SIDE_HEADING.fullmatch(heading):
         table.adopt(other, "side")

@@ -52,8 +52,9 @@ class Scenario:
     """A move of the market, in decimals: a quote becomes `quote * (1 + relative) + shift`.
 
     Each move is one number for all, or a mapping from the name of an underlying or of a basket's constituent (for
-    `rates`, from currency) that leaves the others alone. A constituent that is named takes its own move and not its
-    index's. In place of a number, spreads and rates take a mapping from tenor, and vols one from expiry or time to
+    `rates`, from currency) that leaves the others alone. A constituent that is named takes that move in place of its
+    index's of the same kind. In place of a number, spreads and rates take a mapping from tenor, and vols one from
+    expiry or time to
     expiry. Such a move is linear between its keys and level beyond them.
 
     Parameters

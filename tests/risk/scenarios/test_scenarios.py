@@ -10,7 +10,7 @@ from distributed import Client, LocalCluster
 import cdsql
 from cdsql.cli import main
 from tests.benchmarks.market import Market
-from tests.markets import EXPIRY, IG, PV, SPREAD, TODAY, flat_rates, index_option, priced, set_date
+from tests.markets import EXPIRY, IG, MATURITY, PV, SPREAD, TODAY, flat_rates, index_option, priced, set_date
 from tests.valuation.test_greeks import TRADES, Desk
 
 EXAMPLE = ["examples/book/trades.csv", "--market", "examples/book/market.toml"]
@@ -124,3 +124,10 @@ def test_dask_cluster_gives_the_serial_results_though_a_worker_is_killed(capsys)
     assert (results.total("EUR") == expected.total("EUR")).all()
     assert main(["scenarios", *EXAMPLE, "--spread", "5"]) == 0
     assert remote == capsys.readouterr().out
+
+
+def test_supposed_default_weighs_no_more_than_what_is_left_of_the_index():
+    index = cdsql.CreditIndex(MATURITY, 0.01, names=4, defaults=[cdsql.Default("2025-06-02", 0.3, 0.9)])
+    position = priced(cdsql.CdsPosition("payer", index), cdsql.StandardCdsEngine(flat_rates(), spread=0.01))
+    pnl = cdsql.run_scenarios(cdsql.Book([position]), [cdsql.Scenario(defaults=[0.2])]).total()
+    assert pnl == pytest.approx([0.1 * (1 - 0.2)], rel=1e-3)  # a tenth is left, though a name is a quarter
