@@ -6,119 +6,86 @@ its bid and ask; total variance rises with time at every moneyness; and butterfl
 expiries and at dates before and between them.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import pairwise
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from cdsql.calibration.expiry import StrippedExpiry
 from cdsql.formulas.numerics.arrays import Array
-from cdsql.formulas.slices.base import OptionSlice, Terms
+from cdsql.formulas.numerics.least_squares import Linearised, least_squares
+from cdsql.formulas.numerics.memo import Memo
+from cdsql.formulas.slices.base import Model, OptionSlice, Terms
 from cdsql.formulas.volatility.convexity import butterflies
 from cdsql.formulas.volatility.smile import Smile, coordinate, strike_at, variance_weights
 from cdsql.market.frozen.market import FrozenMarket
 
-_NODES, _POINTS = 15, 141  # in each smile, and at which it is checked
-_MARGIN, _CHECKED = 0.3, 0.9  # how far nodes and checks reach past the quotes, as shares of their range
+_NODES = 15  # in each smile
+_POINTS = 141  # at which it is checked
+# How far the nodes and the checks reach past the quotes, as shares of their range.
+_NODE_MARGIN = 0.3
+_CHECK_MARGIN = 0.9
 _SHARES = (0.35, 0.7)  # of the time from one expiry to the next, where the dates between are checked
 _WIGGLE = 0.004  # a third difference of log vol that costs as much as a premium at the edge of its band
 _TERM_WIGGLE = 0.3  # likewise, a difference in log vol from one expiry to the next
 _LEAST_BAND = 1e-5  # the half-width given to a mid, as a decimal of notional
 _INSET = 0.9
 _BAND_FORCE = 30.0
-_CALENDAR_FORCE = 3e4
-_BUTTERFLY_FORCE = 3e4
+_CALENDAR_FORCE = 3e3
+_BUTTERFLY_FORCE = 300.0
 _LEAST_DENSITY = 0.02  # as a share of that at a flat vol
-_STEP = 1e-5
+_STAGES = (1e-3, 0.03, 1.0)  # the hard rules are brought in by stages, or the search would stall at their edges
+_STEP = 1e-6
 
 
-class _Date(NamedTuple):
-    """A date on which butterflies are checked. Its variance mixes those of two expiries, by these weights."""
+class _Rule(NamedTuple):
+    """A group of residuals, as a function of the vols of two expiries, which may be one and the same.
 
-    slice: OptionSlice
-    rows: tuple[int, int]
-    weights: tuple[float, float]
+    Each array of vols has the checked moneyness and then the quotes along its last axis.
+    """
+
+    earlier: int
+    later: int
+    residuals: Callable[[Array, Array], Array]
+    is_hard: bool = True
 
 
-class _Fit:
-    def __init__(self, expiries: list[StrippedExpiry], market: FrozenMarket) -> None:
-        first = expiries[0].trades
-        self.expiries = expiries
-        self.model = first.model
-        self.priced = first.slice().price_struck
-        self.times = np.array([each.trades.slice().time for each in expiries])
-        self.nodes = [self._around(each.strikes[each.usable], _MARGIN, _NODES) for each in expiries]
-        moneyness = np.concatenate([each.strikes[each.usable] / each.forward for each in expiries])
-        self.moneyness = self._around(moneyness * expiries[0].forward, _CHECKED, _POINTS) / expiries[0].forward
-        self.dates = [_Date(each.trades.slice(), (i, i), (1.0, 0.0)) for i, each in enumerate(expiries)]
-        days = [market.day, *(each.day for each in expiries)]
-        for i, (start, end) in enumerate(pairwise(days)):
-            for day in {round(start + share * (end - start)) for share in _SHARES} - {start, end}:
-                slice = replace(first.contract, expiry=day).slice(market)  # type: ignore[type-var]
-                weights = variance_weights(slice.time, self.times[i - 1] if i else 0.0, self.times[i])
-                self.dates.append(_Date(slice, (max(i - 1, 0), i), weights))
+class _Butterflies:
+    """The rule of one date. Its variance mixes those of two expiries, by these weights."""
 
-    def _around(self, strikes: Array, margin: float, count: int) -> Array:
-        y = coordinate(strikes, self.priced)
-        reach = margin * max(float(np.ptp(y)), 0.02 if self.priced else 0.3)
-        top = y.max() + reach if self.priced else min(y.max() + reach, (y.max() + coordinate(np.inf, False)) / 2)
-        return strike_at(np.linspace(y.min() - reach, top, count), self.priced)
+    def __init__(
+        self, slice: OptionSlice, model: Model[OptionSlice], moneyness: Array, weights: tuple[float, float]
+    ) -> None:
+        strikes = moneyness * slice.forward_strike()
+        self._gains = slice.forward_value(strikes)
+        self._gaps = np.abs(np.gradient(self._gains))
+        self._premium = partial(model.__call__, slice, Terms(np.where(self._gains > 0, -1.0, 1.0), strikes))
+        self._max_vol = model.max_vol
+        self._weights = weights
 
-    def start(self) -> Array:
-        return np.log([each.smile(nodes) for each, nodes in zip(self.expiries, self.nodes)])
-
-    def vols(self, i: int, logs: Array) -> Array:
-        """Return one expiry's vols at the checked moneyness, and then at its quotes."""
-        each = self.expiries[i]
-        return Smile(self.nodes[i], np.exp(logs), self.priced)(np.append(self.moneyness * each.forward, each.strikes))
-
-    def _quotes(self, i: int, vols: Array) -> Array:
-        each = self.expiries[i]
-        (low, high) = (x[each.usable] for x in each.band)
-        wanted = each.wanted[each.usable]
-        premiums = each.trades.values_at(vols[..., _POINTS:])[..., each.usable]
-        half = (high - low) / 2
-        outside = np.maximum(np.abs(premiums - low - half) - _INSET * half, 0.0) * (half > 0)
-        scale = np.maximum(half, _LEAST_BAND)
-        # A quote far outside its band pulls with a bounded force, so that a misprint does not drag its neighbours out.
-        return np.concatenate(
-            [_softened((premiums - wanted) / scale, 1.0), _softened(_BAND_FORCE * outside / scale, 3.0)], -1
-        )
-
-    def _butterflies(self, date: _Date, first: Array, second: Array) -> Array:
-        vols = np.sqrt(date.weights[0] * first[..., :_POINTS] ** 2 + date.weights[1] * second[..., :_POINTS] ** 2)
-        strikes = self.moneyness * date.slice.forward_strike()
-        gains = date.slice.forward_value(strikes)
-        time_values = self.model(
-            date.slice, Terms(np.where(gains > 0, -1.0, 1.0), strikes), np.minimum(vols, self.model.max_vol)
-        )
-        flies = butterflies(-gains, time_values + np.maximum(gains, 0.0))
-        gaps = np.abs(np.gradient(gains))
+    def __call__(self, earlier: Array, later: Array) -> Array:
+        early_weight, late_weight = self._weights
+        vols = np.sqrt(early_weight * earlier[..., :_POINTS] ** 2 + late_weight * later[..., :_POINTS] ** 2)
+        time_values = self._premium(np.minimum(vols, self._max_vol))
+        flies = butterflies(-self._gains, time_values + np.maximum(self._gains, 0.0))
         # A time value that falls away like a normal tail has a butterfly of about its size times (gap / width)².
-        usual = time_values * (gaps / time_values.max(axis=-1, keepdims=True) / 2.5) ** 2
-        return (
-            np.minimum(flies - _LEAST_DENSITY * np.minimum(usual, time_values), 0.0)
-            / (usual + 1e-10)
-            * _BUTTERFLY_FORCE
-            / 100
-        )
+        usual = time_values * (self._gaps / time_values.max(axis=-1, keepdims=True) / 2.5) ** 2
+        breaches = np.minimum(flies - _LEAST_DENSITY * np.minimum(usual, time_values), 0.0)
+        return _BUTTERFLY_FORCE * breaches / (usual + 1e-10)
 
-    def _calendar(self, i: int, first: Array, second: Array) -> Array:
-        growth = 2 * np.log(second[..., :_POINTS] / first[..., :_POINTS]) + np.log(self.times[i + 1] / self.times[i])
-        least = 0.02 * np.log(self.times[i + 1] / self.times[i])
-        likeness = np.log(second[..., :_POINTS:10] / first[..., :_POINTS:10]) / _TERM_WIGGLE
-        return np.concatenate([_CALENDAR_FORCE * np.minimum(growth - least, 0.0) / 10, likeness], -1)
 
-    def terms(self) -> list[tuple[tuple[int, int], Callable[[Array, Array], Array]]]:
-        """List each group of residuals, with the two expiries whose vols it takes."""
-        count = len(self.expiries)
-        return [
-            *(((i, i), lambda vols, _, i=i: self._quotes(i, vols)) for i in range(count)),
-            *((x.rows, lambda *vols, x=x: self._butterflies(x, *vols)) for x in self.dates),
-            *(((i, i + 1), lambda *vols, i=i: self._calendar(i, *vols)) for i in range(count - 1)),
-        ]
+def _near_quotes(expiry: StrippedExpiry, vols: Array, _: Array) -> Array:
+    low, high = (end[expiry.usable] for end in expiry.band)
+    premiums = expiry.trades.values_at(vols[..., _POINTS:])[..., expiry.usable]
+    half_width = (high - low) / 2
+    outside = np.where(half_width > 0, np.maximum(np.abs(premiums - low - half_width) - _INSET * half_width, 0.0), 0.0)
+    scale = np.maximum(half_width, _LEAST_BAND)
+    # A quote far outside its band pulls with a bounded force, so that a misprint does not drag its neighbours out.
+    off_mid = _softened((premiums - expiry.wanted[expiry.usable]) / scale, 1.0)
+    return np.concatenate([off_mid, _softened(_BAND_FORCE * outside / scale, 3.0)], axis=-1)
 
 
 def _softened(residuals: Array, scale: float) -> Array:
@@ -126,45 +93,119 @@ def _softened(residuals: Array, scale: float) -> Array:
     return residuals * np.sqrt(2 / (1 + np.sqrt(1 + (residuals / scale) ** 2)))
 
 
+def _calendar(log_time_ratio: float, earlier: Array, later: Array) -> Array:
+    log_vol_ratios = np.log(later[..., :_POINTS] / earlier[..., :_POINTS])
+    shortfall = np.minimum(2 * log_vol_ratios + 0.98 * log_time_ratio, 0.0)
+    return np.concatenate([_CALENDAR_FORCE * shortfall, log_vol_ratios[..., ::10] / _TERM_WIGGLE], axis=-1)
+
+
+class _Evaluation(NamedTuple):
+    """The fit at one point: each expiry's smile and vols, and each rule's residuals at full force."""
+
+    smiles: list[Smile]
+    vols: list[Array]
+    residuals: list[Array]
+
+
+class _Fit:
+    """The unknowns are the log vols of each expiry's nodes, end to end."""
+
+    def __init__(self, expiries: list[StrippedExpiry], market: FrozenMarket) -> None:
+        first = expiries[0]
+        self._expiries = expiries
+        self.model = first.trades.model
+        self._is_price = first.trades.slice().price_struck
+        self.nodes = [self._around(expiry.strikes[expiry.usable], _NODE_MARGIN, _NODES) for expiry in expiries]
+        quoted = np.concatenate([expiry.strikes[expiry.usable] / expiry.forward for expiry in expiries])
+        moneyness = self._around(quoted * first.forward, _CHECK_MARGIN, _POINTS) / first.forward
+        self._places = [
+            coordinate(np.append(moneyness * expiry.forward, expiry.strikes), self._is_price) for expiry in expiries
+        ]
+        self._rules = list(self._every_rule(market, moneyness))
+        each_node = np.eye(_NODES)
+        wiggles = np.vstack([np.diff(each_node, 3, axis=0), np.diff(each_node, 2, axis=0) / 10]) / _WIGGLE
+        self._wiggliness = np.kron(np.eye(len(expiries)), wiggles.T @ wiggles)
+        self._evaluations = Memo(2)
+
+    def _around(self, strikes: Array, margin: float, count: int) -> Array:
+        places = coordinate(strikes, self._is_price)
+        reach = margin * max(float(np.ptp(places)), 0.02 if self._is_price else 0.3)
+        top = places.max() + reach
+        if not self._is_price:  # the coordinate of spreads has an end
+            top = min(top, (places.max() + coordinate(np.inf, False)) / 2)
+        return strike_at(np.linspace(places.min() - reach, top, count), self._is_price)
+
+    def _every_rule(self, market: FrozenMarket, moneyness: Array) -> Iterator[_Rule]:
+        start = market.day
+        start_time = 0.0
+        for place, expiry in enumerate(self._expiries):
+            own = expiry.trades.slice()
+            before = max(place - 1, 0)
+            yield _Rule(place, place, partial(_near_quotes, expiry), is_hard=False)
+            yield _Rule(place, place, _Butterflies(own, self.model, moneyness, (1.0, 0.0)))
+            for day in sorted({round(start + share * (expiry.day - start)) for share in _SHARES} - {start, expiry.day}):
+                between = replace(expiry.trades.contract, expiry=day).slice(market)  # type: ignore[type-var]
+                weights = variance_weights(between.time, start_time, own.time)
+                yield _Rule(before, place, _Butterflies(between, self.model, moneyness, weights))
+            if place:
+                yield _Rule(before, place, partial(_calendar, math.log(own.time / start_time)))
+            start = expiry.day
+            start_time = own.time
+
+    def start(self) -> Array:
+        """Return the point that the smiles through the quotes give."""
+        return np.log([expiry.smile(nodes) for expiry, nodes in zip(self._expiries, self.nodes)]).ravel()
+
+    def _evaluate(self, point: Array) -> _Evaluation:
+        by_expiry = point.reshape(-1, _NODES)
+        smiles = [Smile(nodes, np.exp(logs), self._is_price) for nodes, logs in zip(self.nodes, by_expiry)]
+        vols = [np.exp(smile.log_vols(places)) for smile, places in zip(smiles, self._places)]
+        return _Evaluation(smiles, vols, [rule.residuals(vols[rule.earlier], vols[rule.later]) for rule in self._rules])
+
+    def _at(self, point: Array) -> _Evaluation:
+        return self._evaluations.of(point.tobytes(), self._evaluate, point)
+
+    def cost(self, force: float, point: Array) -> float:
+        """Return the sum of the squared residuals, with the hard rules at a share of their force."""
+        cost = point @ self._wiggliness @ point
+        for rule, residuals in zip(self._rules, self._at(point).residuals):
+            cost += (force if rule.is_hard else 1.0) ** 2 * (residuals @ residuals)
+        return float(cost)
+
+    def linearised(self, force: float, point: Array) -> Linearised:
+        """Return the normal equations. A rule that is kept has no residuals, and adds nothing to them."""
+        smiles, vols, every_residual = self._at(point)
+        bumped = [
+            own * np.exp(_STEP * smile.sensitivities(places)) for smile, own, places in zip(smiles, vols, self._places)
+        ]
+        curvature = self._wiggliness.copy()
+        gradient = self._wiggliness @ point
+        for rule, residuals in zip(self._rules, every_residual):
+            if not residuals.any():
+                continue
+            moved = []
+            for place in range(rule.earlier, rule.later + 1):
+                earlier, later = (bumped[own] if own == place else vols[own] for own in (rule.earlier, rule.later))
+                moved.append(self._by_row(rule, earlier, later))
+            slopes = (np.vstack(moved) - residuals) / _STEP
+            weight = (force if rule.is_hard else 1.0) ** 2
+            unknowns = slice(rule.earlier * _NODES, (rule.later + 1) * _NODES)
+            curvature[unknowns, unknowns] += weight * (slopes @ slopes.T)
+            gradient[unknowns] += weight * (slopes @ residuals)
+        return Linearised(curvature, gradient)
+
+    def _by_row(self, rule: _Rule, earlier: Array, later: Array) -> Array:
+        if self.model.broadcasts:
+            return rule.residuals(earlier, later)
+        rows = zip(*(np.broadcast_to(vols, (_NODES, vols.shape[-1])) for vols in (earlier, later)))
+        return np.array([rule.residuals(*row) for row in rows])
+
+
 def smooth_vols(expiries: list[StrippedExpiry], market: FrozenMarket) -> list[tuple[Array, Array]]:
     """Return the strikes and vols of each expiry's nodes."""
-    from scipy.optimize import least_squares
-
     fit = _Fit(expiries, market)
-    count = len(expiries)
-    terms = fit.terms()
-    unit = np.eye(_NODES)
-    wiggles = np.kron(np.eye(count), np.vstack([np.diff(unit, 3, axis=0), np.diff(unit, 2, axis=0) / 10]) / _WIGGLE)
-
-    def residuals(point: Array, force: float) -> Array:
-        vols = [fit.vols(i, logs) for i, logs in enumerate(point.reshape(count, -1))]
-        parts = [
-            function(vols[a], vols[b]) * (force if n >= count else 1.0) for n, ((a, b), function) in enumerate(terms)
-        ]
-        return np.concatenate([wiggles @ point, *parts])
-
-    def slopes(point: Array, force: float) -> Array:
-        bumps = _STEP * np.vstack([np.zeros(_NODES), unit])
-        vols = [
-            np.array([fit.vols(i, logs + bump) for bump in bumps]) for i, logs in enumerate(point.reshape(count, -1))
-        ]
-        blocks = [wiggles]
-        for n, ((a, b), function) in enumerate(terms):
-            block = np.zeros((function(vols[a][0], vols[b][0]).size, point.size))
-            for i in {a, b}:
-                first, second = (vols[j] if j == i else vols[j][[0] * len(bumps)] for j in (a, b))
-                moved = _by_row(function, first, second, fit.model.broadcasts)
-                block[:, i * _NODES : (i + 1) * _NODES] = (moved[1:] - moved[0]).T / _STEP
-            blocks.append(block * (force if n >= count else 1.0))
-        return np.vstack(blocks)
-
-    point = fit.start().ravel()
-    for force in (1e-3, 0.03, 1.0):  # the hard rules are brought in by stages, or the search would stall at their edges
-        point = least_squares(residuals, point, slopes, args=(force,), ftol=1e-4, xtol=1e-7, max_nfev=60).x
-    return [
-        (nodes, np.minimum(np.exp(logs), fit.model.max_vol)) for nodes, logs in zip(fit.nodes, point.reshape(count, -1))
-    ]
-
-
-def _by_row(function: Callable[[Array, Array], Array], first: Array, second: Array, broadcasts: bool) -> Array:
-    return function(first, second) if broadcasts else np.array(list(map(function, first, second)))
+    point = fit.start()
+    for force in _STAGES:
+        point = least_squares(partial(fit.cost, force), partial(fit.linearised, force), point)
+    vols = np.minimum(np.exp(point.reshape(-1, _NODES)), fit.model.max_vol)
+    return list(zip(fit.nodes, vols))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Generic, TypeAlias
 
@@ -27,6 +28,8 @@ from cdsql.valuation.pricer import LiveVol
 
 Volatility: TypeAlias = Number | CreditVolSurface | ql.BlackVolTermStructure | ql.BlackVolTermStructureHandle
 BLACK_VOLS = ql.BlackVolTermStructure, ql.BlackVolTermStructureHandle
+
+_NEGLIGIBLE_PREMIUM = 1e-8  # of notional
 
 
 class LiveBlackVol(LiveVol):
@@ -102,6 +105,11 @@ class FrozenSurface(VolReader, Generic[OptionS]):
             lowest = trades.model(slice, out_of_the_money, 1e-3 * trades.model.max_vol)
             highest = trades.model(slice, out_of_the_money, 0.9 * trades.model.max_vol)
             premiums = np.clip(premiums, lowest, highest)
+        with suppress(InputError):
+            return matching_vol(slice, trades.model, out_of_the_money, premiums)
+        # A model with jumps has a least premium. One below it by next to nothing takes that, and any other is refused.
+        least = trades.model(slice, out_of_the_money, 1e-3 * trades.model.max_vol)
+        premiums = np.where(least - premiums < _NEGLIGIBLE_PREMIUM, np.maximum(premiums, least), premiums)
         try:
             return matching_vol(slice, trades.model, out_of_the_money, premiums)
         except InputError as error:
@@ -143,5 +151,5 @@ class FrozenSurface(VolReader, Generic[OptionS]):
         return slice.memo.of((row, self.model), self._smile, slice, row)(strikes)
 
     def _smile(self, slice: OptionS, row: SurfaceExpiry) -> Callable[[Floats], Floats]:
-        drift = 1.0 if row.anchor is None else slice.forward_strike() / row.anchor
+        drift = None if row.anchor is None else slice.forward_strike() / row.anchor
         return repaired(smile_of(row.strikes, row.vols, self.price_struck), slice, self.model, drift)

@@ -81,7 +81,9 @@ def test_cash_and_final_value_are_the_pnl_through_a_default_its_auction_an_expir
     assert paid["digital", "exercise"] == ("2026-03-18", pytest.approx(1e5, rel=1e-3))
     assert paid["name delivered", "default"][1] == pytest.approx(7e6, rel=1e-3)
     assert paid["lock", "settlement"][1] == pytest.approx(5e6 * (0.3 - 0.4), rel=1e-3)
-    assert np.abs(days["exercise_pnl"]).max() < 1e-3 * 3e6  # only the discounting of three days' settlement
+    # Exercise adds only five days' interest on its cash, and eight days' coupon on the defaulted name.
+    exercise_cash = sum(amount for (_, kind), (_, amount) in paid.items() if kind == "exercise")
+    assert days["exercise_pnl"].sum() == pytest.approx(exercise_cash * 0.035 * 5 / 365 + 5e5 * 0.05 * 8 / 360, rel=0.1)
 
 
 def test_changing_a_later_day_changes_nothing_earlier():

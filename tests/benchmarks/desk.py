@@ -19,7 +19,6 @@ MONEYNESS = np.linspace(0.9, 2.0, 12)
 SMILE = 0.32 + 0.56 * np.tanh(1.2 * (MONEYNESS - 0.9))
 VALUATIONS = 14  # behind a full set of Greeks
 PV, SPREAD = cdsql.LognormalPvIndexOptionEngine, cdsql.LognormalSpreadIndexOptionEngine
-KEEP_MEMORY = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
 processor_seconds = partial(seconds, repeats=5, clock=time.process_time)
 
 
@@ -98,8 +97,8 @@ def day(unit, title, book, move, count, scenarios, targets, floor):
 
 def desk(market):
     for title, kind, targets, floor in (
-        ("lognormal PV", PV, (0.3, 3, 0.1), baselines.bare_black),
-        ("Pedersen", SPREAD, (1.5, 12, 0.5), baselines.bare_quadrature),
+        ("lognormal PV", PV, (0.12, 0.8, 0.03), baselines.bare_black),
+        ("Pedersen", SPREAD, (0.6, 3.5, 0.12), baselines.bare_quadrature),
     ):
         day(
             "Q",
@@ -113,8 +112,8 @@ def desk(market):
         )
     one, names = Names(market, 1), Names(market, 125)
     tick, bare = after(one.move, one.book()[0].NPV), baselines.bare_legs(1)
-    against("B", "one name: strip and value a CDS", repeated(tick, 20), 20, 2, repeated(bare, 20))
-    day("B", "125 names", names.book(), names.move, 125, 100, (1, 5, 0.25), baselines.bare_legs)
+    against("B", "one name: strip and value a CDS", repeated(tick, 20), 20, 1, repeated(bare, 20))
+    day("B", "125 names", names.book(), names.move, 125, 100, (0.2, 0.5, 0.04), baselines.bare_legs)
 
 
 def basket(market):
@@ -151,21 +150,19 @@ def scaling(market):
 
 
 def largest(market):
-    import dask
     from distributed import Client
 
     run = partial(cdsql.run_scenarios, on_surfaces(market, PV, 20_000), var_moves(5000))
     with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(2) as two:
         serial, threaded = (once(partial(run, executor=each)) for each in (one, two))
     times = {"two threads": threaded}
-    for title, settings in (("two Dask workers", {}), ("two Dask workers that keep their memory", KEEP_MEMORY)):
-        os.environ.pop("MALLOC_TRIM_THRESHOLD_", None)  # Dask leaves it set for its next workers
-        with dask.config.set(settings), Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
-            cdsql.run_scenarios(on_surfaces(market, PV, 2000), var_moves(1000), executor=client)  # they import cdsql
-            times[title] = once(partial(run, executor=client))
+    with Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
+        cdsql.run_scenarios(on_surfaces(market, PV, 2000), var_moves(1000), executor=client)  # they import cdsql
+        times["two Dask workers"] = once(partial(run, executor=client))
+    os.environ.pop("MALLOC_TRIM_THRESHOLD_", None)  # Dask leaves it set for this process's children
     for title, taken in times.items():
         job, speed = f"20,000 options by 5,000 scenarios, {title}", f"{serial / taken:.2f} × as fast"
-        row(job, f"{taken:.1f} s", f"one thread {serial:.1f} s", speed, "", True)
+        row(job, f"{taken:.1f} s", f"one thread {serial:.1f} s", speed, "1.6 ×", serial >= 1.6 * taken)
     if sys.platform == "linux":
         peak = float(subprocess.check_output([sys.executable, "-m", __name__]))
         row("its peak resident memory", f"{peak:.0f} MB", "", "", "1 GB", peak < 1000)

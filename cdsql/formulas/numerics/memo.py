@@ -38,7 +38,9 @@ class Memo(dict[Hashable, Any]):
         return value
 
     def along(self, strikes: Floats, function: Callable[[Floats], Floats]) -> Floats:
-        """Apply a function, keeping its result for a short row of strikes: those recur from one tick to the next."""
+        """Apply a function, keeping its result for one strike or a short row: those recur from one tick to the next."""
+        if isinstance(strikes, float):
+            return self.of(strikes, function, strikes)
         if not isinstance(strikes, np.ndarray) or strikes.ndim != 1 or strikes.size > _MOST_STRIKES:
             return function(strikes)
         return self.of(strikes.tobytes(), function, strikes).copy()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cached_property
 from typing import Generic, NamedTuple, Self, TypeVar
 
@@ -67,6 +67,14 @@ class OptionSlice(Slice, ABC):
 
     def stdev(self, vol: Floats) -> Floats:
         return vol * math.sqrt(self.time)
+
+    def neighbourhood(self) -> Hashable | None:
+        """Return what this slice shares with those of the same market at nearly the same level, if it can tell."""
+        return None
+
+    def across_neighbourhood(self) -> Self:
+        """Return a slice of several markets, whose levels span the neighbourhood and a little more."""
+        return self
 
     @abstractmethod
     def strike_value(self, strike: Floats) -> Floats:

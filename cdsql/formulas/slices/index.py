@@ -1,12 +1,18 @@
 """An index at one expiry: the forward contract and the paper's X̃ and Ỹ (§3.2, §3.3, §3.5)."""
 
+import math
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from typing import Self
+
+import numpy as np
 
 from cdsql.errors import InputError
 from cdsql.formulas.isda.quoting import Quoting
 from cdsql.formulas.numerics.arrays import Floats, at_least, everywhere
 from cdsql.formulas.slices.base import Model, OptionSlice, Terms
+
+_NEIGHBOURHOOD = 0.02  # its width, in the log of the spread
 
 
 def upfront_of_price(price: Floats) -> Floats:
@@ -49,6 +55,16 @@ class IndexSlice(OptionSlice):
     @property
     def strike_discount(self) -> Floats:
         return self.price_discount if self.price_struck else self.discount
+
+    def neighbourhood(self) -> Hashable | None:
+        amounts = self.discount, self.price_discount, self.factor, self.trade_factor, self.loss, self.forward_adjustment
+        if not isinstance(self.underlying_value, float) or self.spread <= 0:  # it is of many markets already
+            return None
+        rungs = (math.floor(math.log(level) / _NEIGHBOURHOOD) for level in (self.spread, self.spot_annuity))
+        return self.quoting, self.time, amounts, round(self.carry_annuity, 3), *rungs
+
+    def across_neighbourhood(self) -> Self:
+        return replace(self, spread=self.spread * np.exp(_NEIGHBOURHOOD * np.linspace(-1.2, 1.2, 5))[:, None])
 
     def strike_upfront(self, strike: Floats) -> Floats:
         """Return U_K, the clean upfront paid on exercise."""

@@ -10,12 +10,15 @@ breach is let through: up to 0.02 bp in the narrowest butterflies beside such a 
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
+from cdsql.errors import InputError
 from cdsql.formulas.numerics.arrays import Array, Floats, Mask, Positions, product, trailing
+from cdsql.formulas.numerics.memo import Memo
 from cdsql.formulas.slices.base import Model, OptionS, Terms
 from cdsql.formulas.volatility.smile import Smile, coordinate, cubic, strike_at
 
@@ -52,6 +55,7 @@ class _CheckedStrikes:
         self.rules = _Rules.of(np.hstack([*own, _points(self.quoted)]))
         low, middle, high = self.own_rules.points
         self.checked = low.size
+        self.verdicts = Memo(16)  # by neighbourhood of the level, whether the smile needs no bend there
         distances = np.abs(np.interp(middle, self.quoted, np.arange(knots.size)) - np.arange(knots.size)[:, None])
         self.lets_through = np.vstack(
             [_IF_TIGHT * (distances <= 1) * (high - low == 2), _IF_NEGATIVE * (distances <= 2)]
@@ -114,32 +118,69 @@ def butterflies(cash: Array, payers: Array, rules: _Rules | None = None) -> Arra
     return left + (at[..., 2, :] - left) * share - at[..., 1, :] - reach * rules.of_receivers
 
 
-def repaired(smile: Smile, slice: OptionS, model: Model[OptionS], drift: Floats) -> Callable[[Floats], Floats]:
-    """Return the vol at any strike, for a smile whose own strikes have moved by the factor `drift`."""
-    plain = partial(_read, smile, drift, None)
+class _Premiums:
+    """One slice's out-of-the-money premiums along a smile's grid, and what its butterflies are worth."""
+
+    def __init__(self, grid: _CheckedStrikes, slice: OptionS, model: Model[OptionS], drift: Floats) -> None:
+        strikes = grid.strikes * drift
+        self.gains = slice.forward_value(strikes)
+        self._premium = partial(model.__call__, slice, Terms(np.copysign(1.0, -self.gains), strikes))
+        self._vols = grid.vols
+        self._max_vol = model.max_vol
+        self.time_values = self.at_vols_times(1.0)
+        worth = butterflies(-self.gains, self.time_values + np.maximum(self.gains, 0.0), grid.rules)
+        self.margins = worth[..., : grid.checked]
+        self.let_through: Floats = 0.0
+        if self.margins.min() < -_MATTERS / 2:
+            of_the_quotes = worth[..., grid.checked :]
+            tight = np.minimum(_TIGHT_SHARE * self.time_values.take(grid.quoted, -1), _TIGHT)
+            shortfalls = np.concatenate([tight - of_the_quotes, -of_the_quotes], axis=-1)
+            self.let_through = product(np.maximum(shortfalls, 0.0), grid.lets_through)
+            self.margins = self.margins + self.let_through
+
+    def at_vols_times(self, factor: float) -> Floats:
+        return self._premium(np.minimum(self._vols * factor, self._max_vol))
+
+
+def _is_convex_nearby(grid: _CheckedStrikes, slice: OptionS, model: Model[OptionS]) -> bool:
+    """Say whether the smile is known to need no bend at any level near this slice's.
+
+    The second slice to come from one neighbourhood has the whole of it checked at once, so that later ticks need none.
+    """
+    neighbourhood = slice.neighbourhood() if model.broadcasts else None
+    if neighbourhood is None:
+        return False
+    key = neighbourhood, model
+    if key not in grid.verdicts:
+        grid.verdicts.keep(key, None)
+    elif grid.verdicts.get(key) is None:
+        is_convex = False
+        with suppress(InputError):  # a level nearby may be one that the model cannot take
+            is_convex = _Premiums(grid, slice.across_neighbourhood(), model, 1.0).margins.min() >= -_MATTERS / 2
+        grid.verdicts.keep(key, is_convex)
+    return bool(grid.verdicts.get(key))
+
+
+def repaired(smile: Smile, slice: OptionS, model: Model[OptionS], drift: Floats | None) -> Callable[[Floats], Floats]:
+    """Return the vol at any strike, for a smile whose own strikes have moved by the factor `drift`, if they move."""
+    stays_put = drift is None
+    drift = 1.0 if drift is None else drift
+    as_quoted = partial(_read, smile, drift, None)
     if smile.is_flat or slice.time == 0:
-        return plain
+        return as_quoted
     grid = _grid(smile)
-    strikes = grid.strikes * drift
-    gains = slice.forward_value(strikes)
-    cash = -gains
-    premium = partial(model.__call__, slice, Terms(np.copysign(1.0, cash), strikes))
-    time_values = premium(np.minimum(grid.vols, model.max_vol))
-    worth = butterflies(cash, time_values + np.maximum(gains, 0.0), grid.rules)
-    margins = worth[..., : grid.checked]
-    flies = worth[..., grid.checked :]
-    if margins.min() >= -_MATTERS:
-        return plain
-    tight = np.minimum(_TIGHT_SHARE * time_values.take(grid.quoted, -1), _TIGHT)
-    let_through = product(np.maximum(np.concatenate([tight - flies, -flies], axis=-1), 0.0), grid.lets_through)
-    margins = margins + let_through
-    if margins.min() >= -_MATTERS:
-        return plain
-    probes = (premium(np.minimum(grid.vols * np.exp(step), model.max_vol)) for step in (-_PROBE, _PROBE))
-    columns = np.broadcast_arrays(gains, time_values, *probes)
+    if stays_put and _is_convex_nearby(grid, slice, model):
+        return as_quoted
+    premiums = _Premiums(grid, slice, model, drift)
+    if premiums.margins.min() >= -_MATTERS:
+        return as_quoted
+    probes = (premiums.at_vols_times(np.exp(step)) for step in (-_PROBE, _PROBE))
+    columns = np.broadcast_arrays(premiums.gains, premiums.time_values, *probes)
     bends = np.zeros(columns[0].shape)
-    for market in map(tuple, np.argwhere(margins.min(axis=-1) < -_MATTERS)):
-        bends[market] = _least_bend(grid, let_through[market] + _MATTERS, *(column[market] for column in columns))
+    for market in map(tuple, np.argwhere(premiums.margins.min(axis=-1) < -_MATTERS)):
+        bends[market] = _least_bend(
+            grid, premiums.let_through[market] + _MATTERS, *(column[market] for column in columns)
+        )
     return partial(_read, smile, drift, partial(_bend_at, grid, bends, product(bends, grid.derivatives[0].T)))
 
 

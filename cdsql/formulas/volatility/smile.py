@@ -15,6 +15,7 @@ from cdsql.formulas.numerics.memo import Memo
 _SATURATING_SPREAD = 0.1
 _MOST_SWING = 0.006  # in vol, outside the range of two neighbouring quotes
 _TIGHTENINGS = 12
+_SLOPE_STEP = 1e-6
 _PROBES = np.linspace(0, 1, 25)[1:-1, None]
 _MOST_RISE, _MOST_FALL = 0.45, 0.15  # of log vol, over a whole wing
 _WIDEST_WING = {False: 1.0, True: 0.15}  # in the coordinate, for spread strikes and for prices
@@ -41,15 +42,23 @@ def variance_weights(time: float, early: float, late: float) -> tuple[float, flo
     return (1 - weight) * early / time, weight * late / time
 
 
+def _along_wings(end_slopes: Array, lengths: Array, beyond: Floats) -> Floats:
+    """Return what log vol has gained at some distance below the first quote or above the last."""
+    side = (beyond > 0).astype(np.intp)
+    return end_slopes[side] * lengths[side] * np.tanh(beyond / lengths[side])
+
+
 class Smile:
+    """The vol at any strike, through some quotes. `knots` are their coordinates, in order."""
+
     def __init__(self, strikes: Floats, vols: Floats, price_struck: bool) -> None:
-        y = coordinate(np.asarray(strikes, dtype=float), price_struck)
+        places = coordinate(np.asarray(strikes, dtype=float), price_struck)
         self.price_struck = price_struck
-        self.knots = np.sort(y)
-        self.vols: Array = np.asarray(vols, dtype=float)[np.argsort(y)]
+        self.knots = np.sort(places)
+        self.vols: Array = np.asarray(vols, dtype=float)[np.argsort(places)]
         self._read = Memo(16)
         self.is_flat = bool(np.ptp(self.vols) == 0)
-        if not self.is_flat:
+        if self.knots.size > 1 and self.vols.any():
             self._logs = np.log(self.vols)
             self._widths = np.diff(self.knots)
             self._fit()
@@ -61,21 +70,35 @@ class Smile:
         middle = (self.vols[1:] + self.vols[:-1]) / 2
         half_range = np.abs(np.diff(self.vols)) / 2
         for _ in range(_TIGHTENINGS):
-            self._slopes = self._continuous_slopes(tension)
-            steps, first, last = np.diff(self._logs), *(self._widths * d for d in (self._slopes[:-1], self._slopes[1:]))
-            self._pieces = np.array([self._logs[:-1], steps, first, last, tension - 3])
+            self._tension = tension
+            self._slopes = self._continuous_slopes(self._logs)
+            self._pieces = np.array([*self._cubic_terms(self._logs, self._slopes), tension - 3])
             swing = np.abs(np.exp(self._between(each, _PROBES)) - middle).max(axis=0) - half_range
             if swing.max() <= _MOST_SWING:
                 break
             tension = 1 + (tension - 1) * np.clip(swing / _MOST_SWING, 1.0, 4.0)
 
-    def _continuous_slopes(self, tension: Array) -> Array:
-        """Return the slopes at which the second derivative is continuous, and zero at both ends."""
-        own = (tension - 1) / self._widths
-        other = 1 / self._widths
-        pulls = tension * np.diff(self._logs) / self._widths**2
-        matrix = np.diag(np.append(own, 0) + np.append(0, own)) + np.diag(other, 1) + np.diag(other, -1)
-        return np.linalg.solve(matrix, np.append(pulls, 0) + np.append(0, pulls))
+    def _continuous_slopes(self, logs: Array) -> Array:
+        """Return the slopes at which the second derivative is continuous, and zero at both ends.
+
+        The knots run along the last axis of `logs`, and of the result.
+        """
+        count = self.knots.size
+        left = np.arange(count - 1)  # the knot at the left of each interval
+        own = (self._tension - 1) / self._widths
+        matrix = np.zeros((count, count))
+        matrix[left, left] = own
+        matrix[left + 1, left + 1] += own
+        matrix[left, left + 1] = matrix[left + 1, left] = 1 / self._widths
+        pulls = self._tension * np.diff(logs) / self._widths**2
+        on_knots = np.zeros(logs.shape)
+        on_knots[..., :-1] = pulls
+        on_knots[..., 1:] += pulls
+        return np.linalg.solve(matrix, on_knots.T).T.astype(float, copy=False)
+
+    def _cubic_terms(self, logs: Array, slopes: Array) -> tuple[Array, Array, Array, Array]:
+        """Return each interval's start, its step, and the slopes at its two ends, as `cubic` takes them."""
+        return logs[..., :-1], np.diff(logs), self._widths * slopes[..., :-1], self._widths * slopes[..., 1:]
 
     def _between(self, interval: Floats, t: Floats) -> Floats:
         start, step, first, last, extra = self._pieces[:, interval]
@@ -84,23 +107,40 @@ class Smile:
     @cached_property
     def wings(self) -> Array:
         """How far each wing runs before it is mostly level."""
-        outwards = self._slopes[[0, -1]] * [-1, 1]
-        return 1 / np.hypot(
-            outwards / np.where(outwards > 0, _MOST_RISE, _MOST_FALL), 1 / _WIDEST_WING[self.price_struck]
-        )
+        return self._wing_lengths(self._slopes[[0, -1]])
 
-    def log_vols(self, y: Floats) -> Floats:
+    def _wing_lengths(self, end_slopes: Array) -> Array:
+        outwards = end_slopes * [-1, 1]
+        most_change = np.where(outwards > 0, _MOST_RISE, _MOST_FALL)
+        return 1 / np.hypot(outwards / most_change, 1 / _WIDEST_WING[self.price_struck])
+
+    def _locate(self, place: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the interval of a coordinate, its share of the way along that, and how far it is beyond the quotes."""
+        inside = np.minimum(np.maximum(place, self.knots[0]), self.knots[-1])
+        interval = np.searchsorted(self.knots[1:-1], inside)
+        return interval, (inside - self.knots[interval]) / self._widths[interval], place - inside
+
+    def log_vols(self, place: Floats) -> Floats:
         """Return log vol at a coordinate."""
         if self.is_flat:
-            return np.log(self.vols[0]) + 0.0 * y
-        inside = np.minimum(np.maximum(y, self.knots[0]), self.knots[-1])
-        interval = np.searchsorted(self.knots[1:-1], inside)
-        logs = self._between(interval, (inside - self.knots[interval]) / self._widths[interval])
-        beyond = y - inside
+            return np.log(self.vols[0]) + 0.0 * place
+        interval, share, beyond = self._locate(place)
+        logs = self._between(interval, share)
         if np.any(beyond):
-            side = (beyond > 0).astype(np.intp)
-            logs = logs + self._slopes[-side] * self.wings[side] * np.tanh(beyond / self.wings[side])
+            logs = logs + _along_wings(self._slopes[[0, -1]], self.wings, beyond)
         return logs
+
+    def sensitivities(self, places: Array) -> Array:
+        """Return the derivative of log vol in each quote's, by quote and then by coordinate, at this tension."""
+        interval, share, beyond = self._locate(places)
+        each_alone = np.eye(self.knots.size)
+        slopes = self._continuous_slopes(each_alone)
+        start, step, first, last = (term[:, interval] for term in self._cubic_terms(each_alone, slopes))
+        inside = cubic(start, step, first, last, share, self._tension[interval] - 3)
+        end_slopes = self._slopes[[0, -1]]
+        steeper = end_slopes + _SLOPE_STEP
+        rise = _along_wings(steeper, self._wing_lengths(steeper), beyond) - _along_wings(end_slopes, self.wings, beyond)
+        return inside + slopes[:, np.where(beyond > 0, -1, 0)] * rise / _SLOPE_STEP
 
     def __call__(self, strike: Floats) -> Floats:
         return self._read.along(strike, self._vols_at)

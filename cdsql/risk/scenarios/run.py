@@ -25,12 +25,13 @@ from cdsql.risk.books.group import TradeGroup
 from cdsql.risk.books.joint import JointGroups, joined
 from cdsql.risk.scenarios.executors import executor_for, in_order, progress_bar
 from cdsql.risk.scenarios.on_book import ScenarioOnBook
+from cdsql.risk.scenarios.reserve import reserve_memory
 from cdsql.risk.scenarios.results import ScenarioResults
 from cdsql.risk.scenarios.scenario import Scenario
 from cdsql.valuation.contracts.payoff import PayoffContract
 from cdsql.valuation.frozen_trades import AnyTrades
 
-_CELLS_PER_CALL = 50_000  # trades times scenarios in one call of a formula
+_CELLS_PER_CALL = 200_000  # trades times scenarios in one call of a formula
 _CELLS_FOR_THREADS = 20_000  # in a mean call: smaller ones spend their time in Python, and threads only queue
 _CELLS_PER_CURVE = 16  # what a name's curve counts for, in trades
 _MOST_ROWS = 250  # scenarios in one task, whose curves and slices are all held at once
@@ -253,6 +254,7 @@ def _cells(joint: JointGroups) -> int:
 
 def _revalue(requests: list[_Request], by_trade: bool) -> list[_Reply | None]:
     """Do one task. A request that fails has no reply, and the caller then finds which scenario is at fault."""
+    reserve_memory()
     replies: list[_Reply | None] = []
     with workspace():
         for request in requests:
