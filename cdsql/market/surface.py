@@ -1,6 +1,6 @@
 """A volatility surface: its quotes, and the model they are quoted in."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import QuantLib as ql
@@ -9,6 +9,8 @@ from cdsql.conventions.dates import Date, Keyed, by_day, date_of, items_of
 from cdsql.conventions.domains import PRICE, QUOTED_SPREAD, VOL, one_of
 from cdsql.errors import InputError
 from cdsql.formulas.models.named import MODELS
+from cdsql.formulas.numerics.memo import Memo
+from cdsql.formulas.volatility.smile import Smile, smile_of
 from cdsql.market.live.source import Live, Number, Source, moments, number, read
 
 STRIKE_DOMAINS = {"spread": QUOTED_SPREAD, "price": PRICE}
@@ -16,13 +18,19 @@ STRIKE_DOMAINS = {"spread": QUOTED_SPREAD, "price": PRICE}
 _QUOTED_VOL = replace(VOL, low=1e-6, rule="a quoted volatility is above 0 and at most 500%")
 
 
-class SurfaceExpiry(NamedTuple):
+@dataclass(frozen=True)
+class SurfaceExpiry:
     """One expiry of a surface, as plain numbers."""
 
     expiry: int
     strikes: tuple[float, ...]
     vols: tuple[float, ...]
     anchor: float | None  # the forward that the strikes move with, if they do
+    _smiles: Memo = field(default_factory=Memo, init=False, compare=False, repr=False)
+
+    def smile(self, price_struck: bool) -> Smile:
+        """Return the smile through these quotes, which is kept for as long as they are."""
+        return self._smiles.of(price_struck, smile_of, self.strikes, self.vols, price_struck)
 
 
 class QuotedContract(NamedTuple):

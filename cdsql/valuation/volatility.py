@@ -18,7 +18,7 @@ from cdsql.formulas.numerics.arrays import Floats, choose
 from cdsql.formulas.slices.base import Model, OptionS, Terms
 from cdsql.formulas.volatility.convexity import repaired
 from cdsql.formulas.volatility.implied_vol import matching_vol
-from cdsql.formulas.volatility.smile import smile_of, variance_weights
+from cdsql.formulas.volatility.smile import variance_weights
 from cdsql.market.frozen.market import FrozenMarket
 from cdsql.market.live.source import Number, today
 from cdsql.market.surface import CreditVolSurface, QuotedContract, SurfaceExpiry, rows_of
@@ -152,4 +152,4 @@ class FrozenSurface(VolReader, Generic[OptionS]):
 
     def _smile(self, slice: OptionS, row: SurfaceExpiry) -> Callable[[Floats], Floats]:
         drift = None if row.anchor is None else slice.forward_strike() / row.anchor
-        return repaired(smile_of(row.strikes, row.vols, self.price_struck), slice, self.model, drift)
+        return repaired(row.smile(self.price_struck), slice, self.model, drift)

@@ -11,7 +11,7 @@ breach is let through: up to 0.02 bp in the narrowest butterflies beside such a 
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -79,11 +79,6 @@ class _CheckedStrikes:
 
         spline = CubicSpline(self.y, np.eye(self.y.size), bc_type="clamped")
         return spline(self.y, 1), spline(self.y, 2)
-
-
-@lru_cache(maxsize=512)
-def _grid(smile: Smile) -> _CheckedStrikes:
-    return _CheckedStrikes(smile)
 
 
 def _points(points: Positions, span: int = 1) -> Positions:
@@ -168,7 +163,7 @@ def repaired(smile: Smile, slice: OptionS, model: Model[OptionS], drift: Floats 
     as_quoted = partial(_read, smile, drift, None)
     if smile.is_flat or slice.time == 0:
         return as_quoted
-    grid = _grid(smile)
+    grid = smile.memo.of(_CheckedStrikes, _CheckedStrikes, smile)
     if stays_put and _is_convex_nearby(grid, slice, model):
         return as_quoted
     premiums = _Premiums(grid, slice, model, drift)

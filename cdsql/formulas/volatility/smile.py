@@ -57,6 +57,7 @@ class Smile:
         self.knots = np.sort(places)
         self.vols: Array = np.asarray(vols, dtype=float)[np.argsort(places)]
         self._read = Memo(16)
+        self.memo = Memo(2)  # for what others derive from it
         self.is_flat = bool(np.ptp(self.vols) == 0)
         if self.knots.size > 1 and self.vols.any():
             self._logs = np.log(self.vols)
@@ -149,6 +150,7 @@ class Smile:
         return np.exp(self.log_vols(coordinate(strike, self.price_struck)))
 
 
-@lru_cache(maxsize=512)
+@lru_cache(maxsize=32)
 def smile_of(strikes: tuple[float, ...], vols: tuple[float, ...], price_struck: bool) -> Smile:
+    """Return a smile. The last few are kept, for a surface that has been rebuilt or sent to a worker."""
     return Smile(strikes, vols, price_struck)
