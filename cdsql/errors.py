@@ -15,6 +15,7 @@ class CdsqlWarning(UserWarning):
 
 
 def warn(message: str) -> None:
+    """Raise a doubt that does not stop the work, as a `CdsqlWarning`."""
     warnings.warn(message, CdsqlWarning, stacklevel=3)
 
 
@@ -36,7 +37,8 @@ class BookError(InputError):
     def __str__(self) -> str:
         count = len(self.failures)
         lines = (f"trade {trade}: {cause}" for trade, cause in self.failures.items())
-        return _listing(f"{count:,} trade{'s' * (count != 1)} cannot be valued:", lines, count)
+        noun = "trade" if count == 1 else "trades"
+        return _listing(f"{count:,} {noun} cannot be valued:", lines, count)
 
 
 class FileError(InputError):

@@ -33,7 +33,7 @@ _ONE_MONTH = 30
 _VAR_WINDOW = 250  # the most past moves in a VaR
 
 
-class _Reading(NamedTuple):
+class _LevelAndVol(NamedTuple):
     """One underlying on one day."""
 
     spread: float
@@ -48,7 +48,7 @@ class MarketObserver:
         self._history = history
         self._confidence = confidence
         self._leads: dict[str, str] = {}
-        self._readings: dict[str, _Reading] = {}
+        self._readings: dict[str, _LevelAndVol] = {}
         self._vol_moves: dict[str, dict[str, float]] = {}  # by date, and then by underlying
         self._moves: dict[tuple[str, ...], list[Scenario]] = {}
 
@@ -58,7 +58,7 @@ class MarketObserver:
         held = {holding.name for holding in account.holdings.values()}
         wanted = [name for name, own in market.underlyings.items() if isinstance(own, IndexMarket) or name in held]
         before = self._readings
-        self._readings = {name: _reading(market[name]) for name in wanted}
+        self._readings = {name: _level_and_vol(market[name]) for name in wanted}
         self._vol_moves[str(account.date)] = {
             name: reading.vol / earlier_vol - 1
             for name, reading in self._readings.items()
@@ -122,7 +122,7 @@ class MarketObserver:
         return replace(move, relative_vol=vol_moves) if vol_moves and not move.relative_vol else move
 
 
-def _reading(underlying: AnyUnderlying) -> _Reading:
+def _level_and_vol(underlying: AnyUnderlying) -> _LevelAndVol:
     spot = spot_of(underlying)
     vol = None
     if isinstance(underlying, IndexMarket) and underlying.vol is not None and spot.spread:
@@ -131,4 +131,4 @@ def _reading(underlying: AnyUnderlying) -> _Reading:
         vol = float(vols_today(underlying.option_engine(), underlying.index, expiry, False, forward)[0])
     elif isinstance(underlying.vol, ql.Quote):
         vol = underlying.vol.value()
-    return _Reading(float(spot.spread), float(price_of_upfront(spot.upfront)), vol)
+    return _LevelAndVol(float(spot.spread), float(price_of_upfront(spot.upfront)), vol)

@@ -54,9 +54,11 @@ class StrippedExpiry:
         slice = self.trades.slice()
         implied = arbitrage.parity_value(self.cash, self.payers, self.receivers)
         self.parity_forward = None if implied is None else float(slice.strike_worth(implied))
-        self.source = (
-            "given" if given else "parity" if isinstance(slice, IndexSlice) and implied is not None else "model"
-        )
+        self.source = "model"
+        if given:
+            self.source = "given"
+        elif isinstance(slice, IndexSlice) and implied is not None:
+            self.source = "parity"
         if self.source == "parity" and self.parity_forward is not None:
             kind = QuoteKind.PRICE if slice.price_struck else QuoteKind.SPREAD
             self.trades = self._on_forwards(self.trades, DealerForwards(kind, ((self.day, self.parity_forward),)))

@@ -114,7 +114,8 @@ def _in_full(error: Exception) -> list[str]:
     if isinstance(error, BookError):
         error = FileError(*(f"trade {trade}: {cause}" for trade, cause in error.failures.items()))
     if isinstance(error, FileError):
-        return [f"{len(error.problems):,} problems:"] * (len(error.problems) > 1) + list(error.problems)
+        problems = list(error.problems)
+        return [f"{len(problems):,} problems:", *problems] if len(problems) > 1 else problems
     if isinstance(error, MemoryError):
         return ["There is not enough memory: split the book, or use fewer scenarios."]
     return str(error).split("\n  ")

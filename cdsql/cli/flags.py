@@ -40,6 +40,7 @@ def add_market(parser: argparse.ArgumentParser, engines: bool = True, required: 
 def add_dialect(
     parser: argparse.ArgumentParser, tables: bool = True, trades: bool = False, quotes: bool = False
 ) -> None:
+    """Add the flags that say how to read tables, trades or quotes."""
     group = parser.add_argument_group("reading files")
     group.add_argument("--keep-going", action="store_true", help="use the good rows, and list the others")
     group.add_argument("--date-order", choices=DATE_ORDERS, help="for dates such as 03/04/2026")
@@ -69,6 +70,7 @@ def _heading(text: str) -> tuple[str, str]:
 
 
 def add_output(parser: argparse.ArgumentParser, *tables: str, plot: str = "", usual: str = "table") -> None:
+    """Add the flags that choose the format, the file, one of these tables, and any picture."""
     group = parser.add_argument_group("output")
     group.add_argument("--format", choices=("table", *output.FORMATS), help=f"default: as --output ends, else {usual}")
     group.add_argument("--output", metavar="FILE", help="write here instead of to the screen")
@@ -80,6 +82,7 @@ def add_output(parser: argparse.ArgumentParser, *tables: str, plot: str = "", us
 
 
 def add_book(parser: argparse.ArgumentParser) -> None:
+    """Add the trade file, with its market and how to read it."""
     parser.add_argument(
         "trades", metavar="TRADES", help="a table (CSV, TSV or xlsx), FpML or ORE XML, or a folder of XML"
     )
@@ -88,6 +91,7 @@ def add_book(parser: argparse.ArgumentParser) -> None:
 
 
 def add_cut(parser: argparse.ArgumentParser, also: str = "") -> None:
+    """Add `--by`, which chooses how totals are added up."""
     parser.add_argument(
         "--by",
         nargs="+",
@@ -98,6 +102,7 @@ def add_cut(parser: argparse.ArgumentParser, also: str = "") -> None:
 
 
 def add_previous(parser: argparse.ArgumentParser, required: bool) -> None:
+    """Add the market and the trades of the earlier day."""
     group = parser.add_argument_group("the earlier day")
     group.add_argument("--previous", required=required, metavar="MARKET", help="its market file")
     group.add_argument("--previous-trades", metavar="TRADES", help="its trades (default: those traded by then)")
@@ -116,6 +121,7 @@ def add_history(parser: argparse.ArgumentParser, what: str, required: bool = Fal
 
 
 def add_past_moves(parser: argparse.ArgumentParser, confidence: float | None) -> None:
+    """Add the history and the choices that turn it into a VaR."""
     group = parser.add_argument_group("historical moves")
     add_history(parser, "dated levels")
     group.add_argument("--horizon", type=int, default=1, help="observations in each move (default: 1)")

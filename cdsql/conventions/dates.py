@@ -39,6 +39,7 @@ def is_dated(key: object) -> bool:
 
 
 def day_of(name: str, date: object) -> int:
+    """Return any kind of date as QuantLib's serial number. `name` is the argument to blame."""
     if isinstance(date, ql.Date):
         day = int(date.serialNumber())
     else:
@@ -55,6 +56,7 @@ def day_of(name: str, date: object) -> int:
 
 
 def date_of(day: float) -> datetime.date:
+    """Return a serial number as a date."""
     return datetime.date.fromordinal(int(day) + _ORDINAL_OF_DAY_ZERO)
 
 
@@ -91,6 +93,7 @@ def is_mapping(value: object) -> bool:
 
 
 def items_of(name: str, mapping: Any, what: str) -> list[tuple[Any, Any]]:
+    """Return the pairs of a mapping or a pandas series. `what` says what the argument must do."""
     items = list(mapping.items()) if is_mapping(mapping) else []
     if not items:
         raise InputError(f"{name} must {what}.")

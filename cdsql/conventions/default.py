@@ -120,6 +120,7 @@ def on_its_own(default: Default) -> Default:
 
 
 def event_of(name: str, default: Default) -> CreditEvent:
+    """Return a user's `Default` as plain numbers."""
     if not isinstance(default, Default):
         raise InputError(f"{name} takes a cdsql.Default(date, recovery), not {default!r}.")
     return default._terms

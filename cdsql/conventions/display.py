@@ -36,6 +36,7 @@ def printable(text: str) -> str:
 
 
 def places_for(name: str, values: Iterable[object]) -> int:
+    """Return the decimal places with which a column is shown."""
     largest = max((abs(value) for value in values if isinstance(value, float)), default=0.0)
     if name.endswith("notional") and largest >= 1000:
         return 0
@@ -50,12 +51,14 @@ def scale_for(largest: float) -> tuple[float, str]:
 
 
 def cell(value: object, places: int) -> str:
+    """Return one value as a table shows it."""
     if isinstance(value, float):
         return f"{value:z,.{places}f}"
     return "" if value is None else printable(str(value))
 
 
 def text_table(columns: Columns) -> str:
+    """Lay out columns for the screen, with numbers to the right."""
     if not any(map(len, columns.values())):
         return "none"
     shown = []
@@ -70,12 +73,13 @@ def text_table(columns: Columns) -> str:
 
 
 def html_table(columns: Columns, most: int = _MOST_NOTEBOOK_ROWS, places: Mapping[str, int] | None = None) -> str:
+    """Lay out the first rows of some columns for a notebook."""
     shown = []
     count = max(map(len, columns.values()), default=0)
     for name, column in columns.items():
         values = list(islice(column, most))
         digits = (places or {}).get(name, places_for(name, values))
-        side = ' class="n" style="text-align:right"' if any(isinstance(x, float) for x in values) else ""
+        side = ' class="n" style="text-align:right"' if any(isinstance(value, float) for value in values) else ""
         cells = (f"<td{side}>{html.escape(cell(value, digits))}</td>" for value in values)
         shown.append([f"<th{side}>{html.escape(printable(name))}</th>", *cells])
     head, *rows = [f"<tr>{''.join(cells)}</tr>" for cells in zip(*shown)] or [""]
@@ -112,6 +116,7 @@ class Record:
 
 
 def two_columns(title: str, rows: Sequence[tuple[str, str]]) -> str:
+    """Lay out labels and their values under a title."""
     left, right = (max(len(row[i]) for row in rows) for i in (0, 1))
     return "\n".join([title, *(f"  {name:<{left}}  {value:>{right}}" for name, value in rows)])
 

@@ -59,6 +59,7 @@ class Domain:
 
 
 def as_array(name: str, values: object) -> Floats:
+    """Return numbers as an array of floats, and refuse anything else."""
     array = np.asarray(values)
     if array.dtype.kind not in "fiu":
         raise InputError(f"{name} must hold numbers only, not values of type {array.dtype}.")
@@ -99,12 +100,14 @@ NON_NEGATIVE = Domain(0.0, _HUGE, "it cannot be negative")
 
 
 def one_of(name: str, value: object, choices: Collection[str]) -> str:
+    """Return a value that is among the choices, and refuse any other."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name}={value!r} is not one of {', '.join(map(repr, choices))}.")
     return value
 
 
 def flag(name: str, value: object) -> bool:
+    """Return True or False, and refuse anything else."""
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name}={value!r} must be True or False.")
     return bool(value)
@@ -118,6 +121,7 @@ def part_of_day(name: str, value: object) -> float:
 
 
 def whole_number(name: str, value: object, least: int) -> int:
+    """Return an integer that is not below `least`, and refuse anything else."""
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise InputError(f"{name}={value!r} must be a whole number, {least} or more.")
     return int(value)
@@ -132,6 +136,7 @@ def at_most_one(**arguments: T | None) -> tuple[str, T] | None:
 
 
 def exactly_one(**arguments: T | None) -> tuple[str, T]:
+    """Return the name and the value of the one argument that was given."""
     given = at_most_one(**arguments)
     if given is None:
         raise InputError(f"Give {' or '.join(arguments)}.")
@@ -139,6 +144,7 @@ def exactly_one(**arguments: T | None) -> tuple[str, T]:
 
 
 def name_of(name: object) -> str | None:
+    """Check the name of an underlying, which is text or None."""
     if name is not None and not isinstance(name, str):
         raise InputError(f"name={name!r} must be text.")
     return name

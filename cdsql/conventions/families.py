@@ -90,6 +90,7 @@ SPELLINGS = {_letters(word): name for name, family in FAMILIES.items() for word 
 
 
 def family_of(family: object) -> str:
+    """Return the full name of a family of indices, from any of its usual spellings."""
     if isinstance(family, str) and _letters(family) in SPELLINGS:
         return SPELLINGS[_letters(family)]
     raise InputError(
@@ -115,6 +116,7 @@ def names_of(name: str, series: int) -> int:
 
 
 def maturity_of(name: str, series: int, years: int) -> ql.Date:
+    """Return the maturity of one series and tenor of a family."""
     family = FAMILIES[name]
     start = "2030-12-20"
     months = 12 * (years - 5)

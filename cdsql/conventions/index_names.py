@@ -25,6 +25,8 @@ _IN_TEXT = re.compile(
 
 
 class IndexName(NamedTuple):
+    """A standard index as it was written. What was left out is None."""
+
     family: str
     series: int | None = None
     version: int | None = None

@@ -30,7 +30,7 @@ def swap_pv01(zero_rate: Floats, swap_rate: Floats, years: Floats) -> Floats:
     swap = RATE.check_all("swap_rate", swap_rate)
     time = NON_NEGATIVE.check_all("years", years)
     both_zero = (zero == 0) & (swap == 0)
-    ratio = choose(both_zero, HAZARD_BASIS / ACCRUAL_BASIS, zero / (swap + (swap == 0) * 1e-300))
+    ratio = choose(both_zero, HAZARD_BASIS / ACCRUAL_BASIS, zero / choose(swap == 0, 1e-300, swap))
     odd = (ratio < _LEAST_PV01) | (ratio > _MOST_PV01)
     if not everywhere(odd ^ True):
         raise InputError(

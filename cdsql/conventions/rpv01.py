@@ -9,6 +9,8 @@ from cdsql.formulas.isda.quoting import FlatQuoting, IsdaQuoting, PadeQuoting, Q
 
 @dataclass(frozen=True)
 class Rpv01:
+    """A way of turning a quoted spread into an upfront."""
+
     _quoting: ClassVar[type[Quoting]]
 
 
@@ -34,6 +36,7 @@ ISDA = IsdaRpv01()
 
 
 def rpv01_of(rpv01: object) -> type[Quoting]:
+    """Return the formulas behind a user's choice of RPV01."""
     if not isinstance(rpv01, Rpv01):
         raise InputError(f"rpv01={rpv01!r} must be cdsql.IsdaRpv01(), cdsql.PadeRpv01() or cdsql.FlatRpv01().")
     return rpv01._quoting

@@ -23,6 +23,7 @@ _STANDARD_TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y
 
 
 def currency_of(code: object) -> str:
+    """Check a currency's three-letter code, and return it in capitals."""
     if not (isinstance(code, str) and len(code) == 3 and code.isalpha()):
         raise InputError(f"currency={code!r} is not a three-letter code such as 'USD'.")
     return code.upper()
@@ -46,6 +47,7 @@ def contract_calendar(currency: str) -> ql.Calendar:
 
 @lru_cache(maxsize=4096)
 def settlement_day(trade_day: int, currency: str) -> int:
+    """Return the day on which a trade's cash changes hands."""
     return int(contract_calendar(currency).advance(ql.Date(trade_day), _SETTLEMENT_LAG, ql.Days).serialNumber())
 
 
@@ -156,6 +158,7 @@ def _coupon_days(year: int, maturity: int, currency: str) -> tuple[int, ...]:
 
 
 def require_cover(kind: str, curve: Curve, day: int) -> None:
+    """Refuse a curve that ends before this day."""
     if day > curve.last_day:
         raise InputError(
             f"The {kind} curve ends on {date_of(curve.last_day)} but is needed until {date_of(day)}: "

@@ -10,8 +10,10 @@ def squeeze(text: str) -> str:
 
 
 def listing(items: Iterable[object], most: int = 10) -> str:
+    """Return the first few items with commas between them, and a count of the rest."""
     listed = [str(item)[:60] for item in items]
-    return ", ".join(listed[:most]) + f" and {len(listed) - most:,} more" * (len(listed) > most)
+    shown = ", ".join(listed[:most])
+    return f"{shown} and {len(listed) - most:,} more" if len(listed) > most else shown
 
 
 def counted(count: int, noun: str) -> str:

@@ -70,11 +70,14 @@ class UnderlyingTerms(NamedTuple):
 def quoting_of(
     kind: type[Quoting], periods: Periods, day: int, discount: Curve, coupon: Floats, recovery: Floats
 ) -> Quoting:
+    """Return the conversion between a contract's spread and its upfront on a day."""
     key = kind, periods, day, fingerprint(coupon), fingerprint(recovery)
     return discount.memo.of(key, lambda: kind(periods.legs(day, discount), coupon, recovery))
 
 
 class QuoteKind(Enum):
+    """The three ways in which a swap's level is quoted."""
+
     SPREAD = "spread"
     PRICE = "price"
     UPFRONT = "upfront"

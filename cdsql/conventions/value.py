@@ -39,4 +39,5 @@ class Value(Shown, Generic[T]):
 
 
 def terms_of(value: Value[T]) -> T:
+    """Return the plain terms inside one of the public immutable values."""
     return value._terms

@@ -10,6 +10,8 @@ from cdsql.market.live.source import Number
 
 
 class LiveUnderlying(NamedTuple):
+    """The quotes of an index or a name that an engine was given."""
+
     level: LiveLevel | None
     basket: LiveBasket | None
     includes_pending: bool | None

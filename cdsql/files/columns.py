@@ -48,6 +48,7 @@ class RowUnderlyings(NamedTuple):
 
 
 def among(values: Labels, choices: Collection[object]) -> Mask:
+    """Say which of the values are among the choices."""
     return np.fromiter(map(frozenset(choices).__contains__, values.tolist()), bool, len(values))
 
 

@@ -19,6 +19,7 @@ _SHOWN = {
 
 
 def in_desk_units(columns: Columns) -> Columns:
+    """Return columns with strikes, vols, coupons and traded levels as a file writes them."""
     shown = {}
     for name, column in columns.items():
         if name == "strike":
@@ -48,6 +49,7 @@ def converted(market: MarketFile, totals: Callable[..., Columns]) -> dict[str, C
 
 
 def priced(book: Book) -> Columns:
+    """Return each trade's value and premium, followed by its terms and tags."""
     columns = book.columns()
     leading = {name: columns.pop(name) for name in ("id", "underlying", "currency", "notional", "npv")}
     return in_desk_units(leading | {"premium_bp": 1e4 * book.premiums()} | columns)

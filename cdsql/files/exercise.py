@@ -36,6 +36,8 @@ def live_options(book: Book) -> dict[str, AnyOption]:
 
 
 class Exerciser:
+    """Gives each option's exercise statement at the levels of one market."""
+
     def __init__(self, market: MarketFile) -> None:
         self._market = market
         self._spot = cache(spot_of)

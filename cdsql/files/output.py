@@ -46,10 +46,12 @@ def write_table(columns: Columns | DataFrame, path: FilePath, *, inputs: Iterabl
 
 
 def suffix_of(path: FilePath) -> str:
+    """Return the ending of a file's name, in small letters and without its dot."""
     return Path(path).suffix.lower().removeprefix(".")
 
 
 def format_of(path: FilePath) -> str:
+    """Return the format of table that a file's name asks for."""
     suffix = suffix_of(path)
     if suffix not in FORMATS:
         raise FileError(f"{path} does not end in .csv, .json or .xlsx, so its format is not known.")
@@ -116,7 +118,9 @@ def _write_csv(columns: Columns, file: IO[bytes]) -> None:
     count = max(map(len, columns.values()), default=0)
     _write_rows([map(_field, columns)], file)
     for start in range(0, count, _CHUNK):
-        chunk = [(x.iloc if hasattr(x, "iloc") else x)[start : start + _CHUNK] for x in columns.values()]
+        chunk = [
+            (column.iloc if hasattr(column, "iloc") else column)[start : start + _CHUNK] for column in columns.values()
+        ]
         _write_rows(zip(*map(_fields, chunk)), file)
 
 

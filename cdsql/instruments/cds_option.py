@@ -63,6 +63,8 @@ _STANDARD = {"strike": SPREAD, "upfront": Domain(0, 0, "with a coupon, the quote
 
 
 class BaseCdsOption(Option[NameSlice, CdsOptionResults]):
+    """What single-name options that do and do not knock out share."""
+
     _shown = ("type", "maturity", "strike", "expiry", "notional", "upfront", "coupon", "name")
     _domains = _UPFRONT_AND_RUNNING
     _knockout: ClassVar[bool]

@@ -48,6 +48,7 @@ class Option(Outright[OptionS, R]):
 
 
 def expiry_before(expiry: Date, maturity: int) -> int:
+    """Return an expiry as a serial day, if it comes before the swap's maturity."""
     day = day_of("expiry", expiry)
     if day >= maturity:
         raise InputError(f"expiry={date_of(day)} must be before the underlying matures on {date_of(maturity)}.")

@@ -34,6 +34,7 @@ Put = OptionKind.Put
 
 
 def sign_of(name: str, value: object, kind: type[_Signed]) -> float:
+    """Return +1 for a payer or a call, and -1 for a receiver or a put."""
     if isinstance(value, str):
         value = kind.__members__.get(value.strip().capitalize(), value)
     if not isinstance(value, kind):

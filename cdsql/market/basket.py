@@ -49,7 +49,8 @@ class Constituent:
 
     def __repr__(self) -> str:
         recovery = number("recovery", self.recovery, RECOVERY)
-        return f"<Constituent {self.name}, recovery={recovery!r}" + f", weight={self.weight}" * bool(self.weight) + ">"
+        weight = f", weight={self.weight}" if self.weight else ""
+        return f"<Constituent {self.name}, recovery={recovery!r}{weight}>"
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
@@ -83,6 +84,8 @@ def _weights(index: UnderlyingTerms, constituents: list[Constituent]) -> list[fl
 
 
 class LiveBasket(Source):
+    """A basket's names and quotes, which it watches and freezes on request."""
+
     def __init__(
         self,
         index: UnderlyingTerms,
@@ -260,6 +263,7 @@ class IndexBasket:
 
 
 def live_basket(basket: object) -> LiveBasket:
+    """Return the live inputs behind a user's `IndexBasket`."""
     if not isinstance(basket, IndexBasket):
         raise InputError(f"basket={basket!r} must be a cdsql.IndexBasket.")
     return basket._live

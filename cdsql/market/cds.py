@@ -206,7 +206,7 @@ class CreditIndex(StandardCds):
         maturity = families.maturity_of(family, series, years)
         names = families.names_of(family, series) if names is None else names
         coupon = families.coupon_of(family, series, years) if coupon is None else coupon
-        name = f"{family}.{series}" + f".{years}Y" * (years != 5)
+        name = f"{family}.{series}" if years == 5 else f"{family}.{series}.{years}Y"
         return cls(maturity, coupon, terms.recovery, names, terms.currency, defaults, name)
 
     @classmethod
@@ -235,13 +235,15 @@ class CreditIndex(StandardCds):
 
 
 def underlying_terms(name: str, underlying: object, kind: type[StandardCds] = StandardCds) -> UnderlyingTerms:
+    """Check that an argument is a contract of this kind, and return its plain terms."""
     if not isinstance(underlying, kind):
-        kinds = "cdsql.CreditIndex" + " or cdsql.StandardCds" * (kind is StandardCds)
+        kinds = "cdsql.CreditIndex or cdsql.StandardCds" if kind is StandardCds else "cdsql.CreditIndex"
         raise InputError(f"{name}={underlying!r} must be a {kinds}.")
     return terms_of(underlying)
 
 
 def cds_of(reference: UnderlyingTerms) -> StandardCds:
+    """Return the public contract that has these terms."""
     cds = StandardCds.__new__(StandardCds)
     cds._terms = reference
     return cds

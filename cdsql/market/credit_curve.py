@@ -157,6 +157,7 @@ def credit_curve(
 
 
 def live_credit(curve: DefaultCurve) -> LiveCurve[FrozenCreditCurve]:
+    """Return the one watcher of a user's credit curve."""
     if not isinstance(curve, ql.DefaultProbabilityTermStructure | ql.DefaultProbabilityTermStructureHandle):
         raise InputError(
             f"credit_curve={curve!r} is not a QuantLib default-probability curve or a handle to one: "

@@ -163,6 +163,7 @@ def flat_curve(rate: float | ql.Quote) -> ql.YieldTermStructure:
 
 
 def live_rates(rates: YieldCurve) -> LiveCurve[FrozenRates]:
+    """Return the one watcher of a user's discount curve."""
     if not isinstance(rates, ql.YieldTermStructure | ql.YieldTermStructureHandle):
         raise InputError(
             f"rates={rates!r} is not a QuantLib yield curve or a handle to one: "

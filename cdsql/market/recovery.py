@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 from cdsql.conventions.domains import NON_NEGATIVE, NUMBER, PROBABILITY, REALISED_RECOVERY, WIDTH, whole_number
 from cdsql.conventions.value import Value
 from cdsql.errors import InputError
-from cdsql.formulas.numerics.arrays import Array, Floats
+from cdsql.formulas.numerics.arrays import Array, Floats, choose
 from cdsql.formulas.numerics.roots import solve_increasing
 from cdsql.formulas.recovery import vasicek
 
@@ -101,7 +101,7 @@ class VasicekRecovery(Value[tuple[float, float]]):
         """Return the probability of `recovery` or less."""
         recovery = NUMBER.check_all("recovery", recovery)
         if vasicek.is_fixed(*self._terms):
-            return 1.0 * (recovery >= self.mean)
+            return choose(recovery >= self.mean, 1.0, 0.0)
         return ndtr(vasicek.score_of(*self._terms, recovery))
 
     def quantile(self, probability: Floats) -> Floats:
@@ -123,6 +123,7 @@ class VasicekRecovery(Value[tuple[float, float]]):
 
 
 def law_of(name: str, model: object) -> tuple[float, float]:
+    """Check that an argument is a law of recovery, and return its parameters."""
     if not isinstance(model, VasicekRecovery):
         raise InputError(f"{name}={model!r} must be a cdsql.VasicekRecovery(mean, width).")
     return model._terms

@@ -140,4 +140,5 @@ class CreditVolSurface:
 
 
 def rows_of(surface: CreditVolSurface) -> LiveSurface:
+    """Return the live smiles behind a user's `CreditVolSurface`."""
     return surface._live

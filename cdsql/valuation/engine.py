@@ -107,6 +107,7 @@ E = TypeVar("E", bound=AnyEngine)
 
 
 def results_of(engine: PricingEngine[S, R], trades: FrozenTrades[S], notional: float) -> R:
+    """Return everything that an engine works out on the way to a value."""
     return engine._results(trades, notional)
 
 
@@ -116,6 +117,7 @@ def position_engine(engine: AnyOptionEngine) -> AnyEngine:
 
 
 def with_inputs(engine: E, *, market: LiveMarket | None = None, vol: Vol = None) -> E:
+    """Return a copy of an engine, with another market or another vol."""
     twin = copy.copy(engine)
     twin.pricer = engine.pricer.replaced(market=market, vol=vol)
     return twin
@@ -137,6 +139,7 @@ def vols_today(
 
 
 def live_vol(engine: AnyOptionEngine, vol: Volatility) -> Vol:
+    """Return the watcher of a user's vol: a number, a quote, or a surface of either library."""
     if isinstance(vol, CreditVolSurface):
         return shared((id(vol), engine.prices), lambda: LiveSurfaceVol(vol, _quoting_model(vol.model, engine)))
     if isinstance(vol, BLACK_VOLS):

@@ -25,12 +25,15 @@ Vol: TypeAlias = Live | LiveVol | None
 
 
 def read_vol(vol: Vol, expiry: int, terms: Terms, day: int) -> Floats | VolReader | None:
+    """Return a live vol as numbers, or as a frozen surface to be read later."""
     if isinstance(vol, Source):
         return vol.value() if isinstance(vol, LiveNumber) else vol.freeze(expiry, terms, day)
     return vol
 
 
 class Pricer(Generic[S]):
+    """What an engine gives the rest of the package: its live market, its vol and its model."""
+
     def __init__(
         self,
         market: LiveMarket,

@@ -63,6 +63,8 @@ class IndexOptionResults(Results):
 
 @dataclass(frozen=True)
 class LognormalSpreadResults(IndexOptionResults):
+    """An index option's results, with the lognormal spread that the model solved for."""
+
     mean_spread: float | None  # at expiry, solved to reprice the forward
     exercise_spread: float | None  # above which a payer is exercised
 
@@ -109,6 +111,8 @@ class CdsResults(Results):
 
 @dataclass(frozen=True)
 class RecoveryResults(Results):
+    """The results of a recovery lock or a recovery option."""
+
     premium: float  # per unit of notional
     payoff_given_default: float
     default_claim: float  # today's value of 1 paid if the name defaults before maturity

@@ -60,6 +60,8 @@ class LiveBlackVol(LiveVol):
 
 
 class LiveSurfaceVol(LiveVol):
+    """A `CreditVolSurface` that is watched, with the model in which its vols are quoted."""
+
     def __init__(self, surface: CreditVolSurface, model: Model) -> None:
         self.surface = surface
         self._rows = rows_of(surface)

@@ -103,7 +103,7 @@ def strips(market):
 
 
 def daily_quotes(market, count):
-    """Return the text of a file of daily quotes, with six expiries by 19 strikes."""
+    """Return the text of a file of daily quotes, with six expiries by up to 19 strikes."""
     settings = ql.Settings.instance()
     today = settings.evaluationDate
     lines = ["date,underlying,ref,expiry,strike,payer_bid,payer_ask,receiver_bid,receiver_ask"]
@@ -114,6 +114,8 @@ def daily_quotes(market, count):
         for expiry, strike, payer, receiver in dealers_run(
             market.rates["USD"], level, expiries, np.linspace(0.9, 2.0, 19)
         ):
+            if not (payer[0] and receiver[0]):  # a dealer drops a strike for which it has no bid
+                continue
             figures = (f"{1e4 * figure:.2f}" for figure in (strike, *payer, *receiver))
             lines.append(",".join([str(day), "IG45", f"{1e4 * level:.2f}", expiry.ISO(), *figures]))
     settings.evaluationDate = today

@@ -44,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def historical(job: Job, book: Book) -> list[Scenario]:
+    """Return the past moves of the book's underlyings, from the command's history."""
     options = job.options
     names = book.totals()["underlying"]
     return past_moves(", ".join(options.history), job.history, job.market, names, options.horizon, not options.absolute)

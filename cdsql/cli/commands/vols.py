@@ -45,17 +45,20 @@ def execute(job: Job) -> None:
     is_shared = max(counts.values(), default=0) > 1
     if is_shared and options.surface:
         raise InputError(f"{counts.most_common(1)[0][0]} has several dealers' quotes, and --surface takes one's.")
-    labelled = {f"{x.underlying} from {x.dealer}" if is_shared else x.underlying: x for x in sheets}
+    labelled = {f"{sheet.underlying} from {sheet.dealer}" if is_shared else sheet.underlying: sheet for sheet in sheets}
     tasks = {
-        k: partial(x.strip, market.index(x.underlying), options.smooth, options.tolerance) for k, x in labelled.items()
+        k: partial(sheet.strip, market.index(sheet.underlying), options.smooth, options.tolerance)
+        for k, sheet in labelled.items()
     }
     strips = job.attempt(tasks, "stripping")
     stripped = [(labelled[label], strip) for label, strip in strips.items()]
     if options.plot:
         job.save_figures(
             {
-                label: volatility_figure(x.engine, market.index(sheet.underlying).index, _strikes(x), sheet.strike_type)
-                for label, (sheet, x) in zip(strips, stripped)
+                label: volatility_figure(
+                    strip.engine, market.index(sheet.underlying).index, _strikes(strip), sheet.strike_type
+                )
+                for label, (sheet, strip) in zip(strips, stripped)
             }
         )
     if options.surface:
@@ -88,7 +91,10 @@ def _surface_tables(job: Job, sheet: QuoteSheet, strip: Strip) -> str:
 
 
 def _strikes(strip: Strip) -> dict[object, list[float]]:
-    return {expiry: [x.strike for x in strip.quotes if x.expiry == expiry and x.is_node] for expiry in strip.forwards}
+    return {
+        expiry: [quote.strike for quote in strip.quotes if quote.expiry == expiry and quote.is_node]
+        for expiry in strip.forwards
+    }
 
 
 def _tables(stripped: Stripped, with_dealer: bool) -> dict[str, Columns]:
@@ -125,4 +131,7 @@ def _rows(strip: Strip) -> Iterator[tuple[str, tuple[object, ...]]]:
         parity = strip.parity_forwards.get(expiry)
         yield "forwards", (expiry, shown(forward), strip.forward_sources[expiry], parity and shown(parity))
     for name, found in (("arbitrage", strip.violations), ("misses", strip.misses)):
-        yield from ((name, (x.expiry, shown(x.strike), str(x.side), x.rule, 1e4 * x.size)) for x in found)
+        yield from (
+            (name, (breach.expiry, shown(breach.strike), str(breach.side), breach.rule, 1e4 * breach.size))
+            for breach in found
+        )

@@ -80,7 +80,15 @@ def deal_columns(deals: Sequence[Deal]) -> Columns:
     }
 
 
+def option_product(on_index: bool, knocks_out: bool) -> str:
+    """Return the word of a trade file for an option."""
+    if on_index:
+        return "option"
+    return "knockout" if knocks_out else "no-knockout"
+
+
 def needed(value: T | None, term: str) -> T:
+    """Return a term of a trade, which must have been given."""
     if value is None or value == "":
         raise InputError(f"it gives no {term}.")
     return value
@@ -92,10 +100,12 @@ def in_points(price: float) -> float:
 
 
 def unvalued(term: str) -> InputError:
+    """Return the error for a product or a term that cdsql does not value."""
     return InputError(f"cdsql does not value {term}.")
 
 
 def check_day_count(written: str) -> None:
+    """Refuse coupons that do not accrue Act/360."""
     if squeeze(written) not in (
         "",
         "a360",

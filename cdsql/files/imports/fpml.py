@@ -8,7 +8,7 @@ from cdsql.conventions.curve_names import DOC_CLAUSES, TIERS
 from cdsql.conventions.index_names import index_name
 from cdsql.conventions.text import squeeze
 from cdsql.errors import InputError
-from cdsql.files.imports.deal import Deal, check_day_count, in_points, needed, rolled, unvalued
+from cdsql.files.imports.deal import Deal, check_day_count, in_points, needed, option_product, rolled, unvalued
 from cdsql.files.imports.xml import child, date_at, number_at, text_at
 
 _UNVALUED = {
@@ -125,7 +125,7 @@ def _swap(swap: Element, terms: Element) -> Deal:
         coupon=needed(number_at(swap, "feeLeg//fixedRate"), "coupon (fixedRate)"),
         effective=date_at(terms, "effectiveDate//unadjustedDate"),
         excluded_entities="; ".join(
-            text_at(x, "entityName", "entityId") for x in terms.iter("excludedReferenceEntity")
+            text_at(element, "entityName", "entityId") for element in terms.iter("excludedReferenceEntity")
         ),
     )
     if index is None:
@@ -189,9 +189,11 @@ def _add_option(deal: Deal, option: Element) -> None:
         raise unvalued(f"an option of the type {named[:40]}")
     if named in ("payer", "receiver") and named != deal.type:
         raise InputError(f"its optionType is {named}, but its buyer and seller references make it a {deal.type}.")
-    if knock is not None and (deal.underlying_type == "index" or not any("creditEvent" in x.tag for x in knock.iter())):
+    if knock is not None and (
+        deal.underlying_type == "index" or not any("creditEvent" in element.tag for element in knock.iter())
+    ):
         raise unvalued("a knockout, except on a single name's credit event")
-    deal.product = "option" if deal.underlying_type == "index" else "no-knockout" if knock is None else "knockout"
+    deal.product = option_product(deal.underlying_type == "index", knock is not None)
     deal.expiry = needed(_date(child(option, "europeanExercise"), "expirationDate"), "expirationDate")
     if number_at(option, "notionalAmount/amount") not in (None, deal.notional):
         raise unvalued("an option whose notionalAmount differs from its swap's")

@@ -58,6 +58,8 @@ class Token(NamedTuple):
 
 
 class Entry(NamedTuple):
+    """The figures of one line that stand under one word of the heading."""
+
     word: Word
     strike: float
     values: Values  # a bid and an ask, or one figure
@@ -180,8 +182,11 @@ class LadderHeading:
         """Read the lines in the one form that suits them best. One that cannot be read so is None."""
         readings = [[self._line(line.replace(self._separator, "|"), form) for line in lines] for form in FORMS]
         best = min(readings, key=lambda rows: sum(min(cost, _UNREAD_COST) for cost, _ in rows))
-        self.unread |= {x.word.text: None for _, entries in best for x in entries if x.word.role == "other"}
-        return [[x for x in entries if x.word.role == "premium"] if cost < math.inf else None for cost, entries in best]
+        self.unread |= {entry.word.text: None for _, entries in best for entry in entries if entry.word.role == "other"}
+        return [
+            [entry for entry in entries if entry.word.role == "premium"] if cost < math.inf else None
+            for cost, entries in best
+        ]
 
     def _line(self, line: str, form: str) -> tuple[float, list[Entry]]:
         cells = _cells(line, True)
@@ -207,7 +212,7 @@ class LadderHeading:
             elif total < math.inf and word.role == "premium" and any(value is not None for value in values):
                 own = max(at for at in strikes if at < i) if leads else min(strikes, key=lambda at: abs(at - i))
                 sides = (
-                    set(SIDES) & {_role(x)[0] for x in re.findall("[A-Za-z]+", line)}
+                    set(SIDES) & {_role(letters)[0] for letters in re.findall("[A-Za-z]+", line)}
                     if word.side == _ANY_SIDE
                     else {word.side}
                 )
@@ -223,15 +228,20 @@ def _ways(word: Word, tokens: Sequence[Token], form: str, is_short: bool) -> Ite
     if word.role == "other":
         yield 0, 0.3 if word.joined else 1.0
         if first not in ("", "junk"):
-            yield 1, 0.6 * (first == "pair")
+            yield 1, 0.6 if first == "pair" else 0.0
         return
     if is_short:
-        yield 0, 1.0 + 0.5 * (word.role == "strike")
+        yield 0, 1.5 if word.role == "strike" else 1.0
     is_single = word.role == "strike" or word.end or form == "single"
     if first == "blank" or first == ("number" if is_single else "pair"):
-        yield 1, 0.1 * (form in _WIDTHS)
+        yield 1, 0.1 if form in _WIDTHS else 0.0
     count = _WIDTHS.get(form, 0)
-    if count and not is_single and len(tokens) >= count and {x.kind for x in tokens[:count]} <= {"number", "blank"}:
+    if (
+        count
+        and not is_single
+        and len(tokens) >= count
+        and {token.kind for token in tokens[:count]} <= {"number", "blank"}
+    ):
         bid, *between, ask = (token.values[0] for token in tokens[:count])
         if not any(between) and (bid is None or ask is None or bid <= ask):
             yield count, 0.05

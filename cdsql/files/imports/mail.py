@@ -16,6 +16,7 @@ _SIGNS = str.maketrans("−–—│¦", "---||", "\N{ZERO WIDTH SPACE}")
 
 
 def lines_of(path: str, content: bytes, encoding: str | None) -> list[str]:
+    """Return the lines of a run, without any markup or the marks of a quoted reply."""
     if len(content) > MAX_RUN_BYTES:
         raise FileError(f"{path} is larger than the limit of {MAX_RUN_BYTES >> 20} MiB for a run: split it.")
     if _MIME.search(re.split(rb"\r?\n\r?\n", content.lstrip(), maxsplit=1)[0]):
@@ -64,7 +65,8 @@ class _Text(HTMLParser):
     def handle_endtag(self, tag: str) -> None:
         self._inside.discard(tag)
         self._break(tag)
-        self.parts.append("\t" * (tag in ("td", "th")))
+        if tag in ("td", "th"):
+            self.parts.append("\t")
 
     def _break(self, tag: str) -> None:
         if tag in ("tr", "table") or (re.fullmatch(r"br|p|div|pre|h\d", tag) and not self._inside & {"td", "th"}):

@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 from cdsql.conventions.curve_names import DOC_CLAUSES, TIERS, CurveTerms, curve_name
 from cdsql.conventions.text import squeeze
 from cdsql.errors import InputError
-from cdsql.files.imports.deal import Deal, check_day_count, in_points, needed, rolled, unvalued
+from cdsql.files.imports.deal import Deal, check_day_count, in_points, needed, option_product, rolled, unvalued
 from cdsql.files.imports.xml import child, date_at, number_at, text_at
 from cdsql.formulas.slices.index import upfront_of_price
 
@@ -55,7 +55,9 @@ def read_trade(trade: Element) -> Deal:
     deal = _swap(swap, kind.startswith("Index"))
     fee = number_at(swap, "UpfrontFee")
     deal.id = trade.get("id", "")
-    deal.counterparty, deal.netting_set = (text_at(trade, f"Envelope/{x}") for x in ("CounterParty", "NettingSetId"))
+    deal.counterparty, deal.netting_set = (
+        text_at(trade, f"Envelope/{tag}") for tag in ("CounterParty", "NettingSetId")
+    )
     if kind != swap_kind:
         _add_option(deal, _known_terms(data, "option"), fee or 0.0)
     elif fee is not None:
@@ -91,7 +93,11 @@ def _swap(swap: Element, on_index: bool) -> Deal:
         schedule = ""
         if rule in ("Forward", "Backward"):
             stubs = date_at(rules, "FirstDate"), date_at(rules, "LastDate")
-            on_20ths = tenor == "3M" and not any(stubs) and all(x.day == 20 and x.month % 3 == 0 for x in (start, end))
+            on_20ths = (
+                tenor == "3M"
+                and not any(stubs)
+                and all(date.day == 20 and date.month % 3 == 0 for date in (start, end))
+            )
             schedule = "" if on_20ths else rolled(start, end, tenor, currency, rule == "Forward", *stubs)
         elif rule not in _STANDARD_RULES or tenor != "3M":
             raise unvalued(f"a schedule of {tenor[:20]} by the rule {rule[:40]}")
@@ -126,7 +132,7 @@ def _add_option(deal: Deal, data: Element, fee: float) -> None:
     knocks_out = _flag(data, "KnockOut", not on_index)
     if knocks_out and on_index:
         raise unvalued("an index option that knocks out")
-    deal.product = "option" if on_index else "knockout" if knocks_out else "no-knockout"
+    deal.product = option_product(on_index, knocks_out)
     deal.expiry = needed(date_at(option, "ExerciseDates/ExerciseDate"), "ExerciseDate")
     deal.side = needed({"l": "buy", "s": "sell"}.get(text_at(option, "LongShort")[:1].casefold()), "LongShort")
     deal.trade_date = date_at(data, "TradeDate") or deal.trade_date
@@ -144,13 +150,17 @@ def _add_option(deal: Deal, data: Element, fee: float) -> None:
     if deal.strike_type == "price":
         strike = in_points(strike)
     if deal.strike_type == "price" and not on_index:
-        strike, deal.strike_type, deal.upfront = deal.coupon, "spread", upfront_of_price(strike)
+        deal.upfront = upfront_of_price(strike)
+        deal.strike_type = "spread"
+        strike = deal.coupon
     deal.strike = strike
     premiums = [
-        number_at(x, ".") for x in (*option.iterfind("PremiumAmount"), *option.iterfind("Premiums/Premium/Amount"))
+        number_at(element, ".")
+        for element in (*option.iterfind("PremiumAmount"), *option.iterfind("Premiums/Premium/Amount"))
     ]
     currencies = {
-        text_at(x, ".") for x in (*option.iterfind("PremiumCurrency"), *option.iterfind("Premiums/Premium/Currency"))
+        text_at(element, ".")
+        for element in (*option.iterfind("PremiumCurrency"), *option.iterfind("Premiums/Premium/Currency"))
     }
     if any(premiums) and (other := currencies - {"", deal.currency}):
         raise unvalued(f"a {deal.currency} option whose premium is in {other.pop()[:10]}")

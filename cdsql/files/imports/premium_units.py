@@ -38,7 +38,7 @@ def could_be(unit: str, strips: Sequence[WrittenPremiums], priced: bool) -> bool
         for strip in strips
     ]
     count = len(strips)
-    outcomes = ([x for each in tests[i : i + count] for x in each] for i in range(0, len(tests), count))
+    outcomes = ([outcome for each in tests[i : i + count] for outcome in each] for i in range(0, len(tests), count))
     return all(median(each) > 0 for each in outcomes if each)
 
 

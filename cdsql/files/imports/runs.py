@@ -90,6 +90,7 @@ def _ladders(lines: Sequence[str]) -> Iterator[LadderHeading]:
 
 
 def is_run(lines: Sequence[str]) -> bool:
+    """Say whether some line is the heading of a dealer's ladder."""
     return any(_ladders(lines))
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from cdsql.conventions.display import Columns
-from cdsql.conventions.text import listing, squeeze
+from cdsql.conventions.text import listing, numbered, squeeze
 from cdsql.errors import FileError, InputError, warn
 from cdsql.files.imports import fpml, ore
 from cdsql.files.imports.deal import TAGS, Deal, deal_columns
@@ -23,21 +23,26 @@ Ancestors = tuple[tuple[str, int], ...]
 
 
 def is_folder(source: Source) -> bool:
+    """Say whether a source is the path of a folder."""
     return isinstance(source, str | os.PathLike) and os.path.isdir(source)
 
 
 def files_in(folder: str | os.PathLike[str]) -> list[Path]:
+    """List the XML files in a folder and in those below it."""
     visible = [each for each in sorted(Path(folder).rglob("*")) if each.is_file() and not each.name.startswith(".")]
     return [each for each in visible if each.suffix.lower() in (".xml", ".fpml")]
 
 
 def loaded(source: Source) -> Iterator[Loaded]:
+    """Read one file, or each XML file of a folder."""
     if not (isinstance(source, str | os.PathLike) and is_folder(source)):
         yield load(source)
         return
     if not (files := files_in(source)):
         raise FileError(f"{source} is a folder with no .xml file in it.")
-    if others := [x.name for x in sorted(Path(source).rglob("*")) if x.suffix.lower() in (".csv", ".tsv", ".xlsx")]:
+    if others := [
+        file.name for file in sorted(Path(source).rglob("*")) if file.suffix.lower() in (".csv", ".tsv", ".xlsx")
+    ]:
         warn(f"{source}: only the XML in a folder is read, and not {listing(others)}.")
     yield from map(load, files)
 
@@ -53,6 +58,7 @@ def imported_if_xml(source: Source, dialect: Dialect, skip: Callable[[str], None
 
 
 def import_trades(files: Iterable[Loaded], dialect: Dialect, skip: Callable[[str], None] | None) -> Columns:
+    """Return the trades of FpML and ORE files as the columns of a trade file."""
     job = _Import(dialect)
     with collector_paused():
         for path, content in files:
@@ -92,7 +98,7 @@ class _Import:
                 elif element.tag == "Activity":
                     activity = text_at(element, ".")
                 elif element.tag == "party" and ancestors:
-                    names = [text_at(x, ".") for tag in ("partyName", "partyId") for x in element.iterfind(tag)]
+                    names = [text_at(name, ".") for tag in ("partyName", "partyId") for name in element.iterfind(tag)]
                     parties[ancestors[-1][1], element.get("id", "")] = names
                 elif element.tag != "party":
                     trades.append((_live_trade(piece, activity), ancestors))
@@ -153,7 +159,7 @@ class _Import:
             seen: Counter[str] = Counter()
             for deal in self.deals:
                 seen[deal.id] += 1
-                deal.id += f" ({seen[deal.id]})" * (seen[deal.id] > 1)
+                deal.id = numbered(deal.id, seen[deal.id])
 
 
 def _live_trade(piece: Piece, activity: str) -> fpml.FpmlTrade:
@@ -163,5 +169,6 @@ def _live_trade(piece: Piece, activity: str) -> fpml.FpmlTrade:
             f"it is part of the event {ended[-1][:60]}, which cdsql does not apply: give the trade as it now stands."
         )
     trade = fpml.read_trade(piece.element)
-    trade.deal.event = "exercise" * any("exercise" in name.casefold() for name in events)
+    if any("exercise" in name.casefold() for name in events):
+        trade.deal.event = "exercise"
     return trade

@@ -21,6 +21,8 @@ _DATE = re.compile(r"(\d{4})[-/.]?(\d\d)[-/.]?(\d\d)(?:T[\d:.]+)?(?:Z|[+-]\d\d:\
 
 
 class Piece(NamedTuple):
+    """An element that was asked for, with the name and the number of each element around it."""
+
     element: Element
     ancestors: tuple[tuple[str, int], ...]  # each one's name, and a number that tells it from others of that name
 
@@ -122,6 +124,7 @@ def text_at(element: Element, *paths: str) -> str:
 
 
 def child(element: Element, path: str) -> Element:
+    """Return the element at a path, which must be there."""
     found = element.find(path)
     if found is None:
         raise InputError(f"it has no {path}.")
@@ -129,6 +132,7 @@ def child(element: Element, path: str) -> Element:
 
 
 def number_at(element: Element, *paths: str) -> float | None:
+    """Return the number at the first of these paths that has one, or None."""
     if not (written := text_at(element, *paths)):
         return None
     try:
@@ -140,6 +144,7 @@ def number_at(element: Element, *paths: str) -> float | None:
 
 
 def date_at(element: Element, *paths: str) -> datetime.date | None:
+    """Return the date at the first of these paths that has one, or None."""
     if not (written := text_at(element, *paths)):
         return None
     try:

@@ -36,6 +36,8 @@ _LAYOUT = Layout(
 
 
 class Member(NamedTuple):
+    """One row of a table of names, with its quotes by tenor."""
+
     name: str
     row: int
     quotes: dict[str, float]

@@ -18,6 +18,8 @@ DEFAULT_KEYS = ("date", "recovery", "weight", "auction_date", "estimate", "name"
 
 @dataclass
 class MarketContext:
+    """The models and the curves so far, and every live quote that has been made."""
+
     models: Models = USUAL_MODELS
     dialect: Dialect = DETECT
     rates: dict[str, YieldCurve] = field(default_factory=dict)
@@ -44,6 +46,7 @@ class MarketContext:
 
 
 def read_default(section: Section) -> Default:
+    """Read the table of one default."""
     section.require("date")
     with section.blamed():
         return Default(

@@ -35,7 +35,9 @@ def read_vol(section: Section, strike_type: str, context: MarketContext, place: 
     quotes = {}
     forwards = {}
     for smile in surface.tables("smiles", ("expiry", "strikes", "vols", "forward")):
-        smile.require("expiry", "strikes", "vols", *["forward"] * (sticky == "moneyness"))
+        smile.require("expiry", "strikes", "vols")
+        if sticky == "moneyness":
+            smile.require("forward")
         expiry = smile.date("expiry")
         strikes = smile.numbers("strikes", measures.STRIKES[strike_type])
         vols = smile.numbers("vols", measures.VOL)
@@ -61,6 +63,7 @@ def live_surface(
     context: MarketContext,
     place: str,
 ) -> CreditVolSurface:
+    """Return a surface whose every vol is a quote that can be bumped."""
     shown = measures.STRIKES[strike_type].shown
     CreditVolSurface(vols, model, strike_type=strike_type)  # constants are checked at once, and quotes only when read
     live = {

@@ -53,6 +53,8 @@ if TYPE_CHECKING:
 
 
 class Models(NamedTuple):
+    """The choice of engines and conventions with which a market file is read."""
+
     on_index: type[IndexOptionEngine]
     on_name: type[CdsOptionEngine]
     rpv01: Rpv01
@@ -83,6 +85,8 @@ class UnderlyingMarket:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class IndexMarket(UnderlyingMarket):
+    """One index of a market file: its terms, its level and its vols, with engines on them."""
+
     index: CreditIndex
     standard: IndexName | None
     model: type[IndexOptionEngine]
@@ -148,6 +152,8 @@ class IndexMarket(UnderlyingMarket):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class NameMarket(UnderlyingMarket):
+    """One single name of a market file: its curve, its recovery and its vol, with engines on them."""
+
     model: type[CdsOptionEngine]
     credit_curve: DefaultCurve
     coupon: float | None

@@ -55,6 +55,7 @@ def _is_strike(text: str) -> bool:
 
 
 def quote_table(source: Source, dialect: Dialect, skip: Callable[[str], None] | None) -> Table:
+    """Read a table, a grid or a dealer's run as a table with a row for each strike."""
     found = load(source)
     has_header = rows_of(found, _LAYOUT, dialect).header.is_complete(_LAYOUT)
     if not has_header and _is_dealers_run(found, dialect):
@@ -142,4 +143,4 @@ def _split_pairs(table: Table, mid: str, bid: str, ask: str) -> None:
             table.fault(i, "the row has a bid and an ask here and in their own columns: keep one.", mid)
         else:
             table.cells[mid][i] = ""
-            (table.cells[bid][i], table.cells[ask][i]) = (x for x in match.groups() if x is not None)
+            (table.cells[bid][i], table.cells[ask][i]) = (end for end in match.groups() if end is not None)

@@ -42,6 +42,8 @@ class Layout(NamedTuple):
 
 
 class Heading(NamedTuple):
+    """One cell of the header. The lowest `rank` is the best claim to name a column."""
+
     position: int
     text: str
     stem: str  # the text less its unit, squeezed
@@ -54,6 +56,8 @@ _BY_USER, _FALLBACK = -1, 100
 
 
 class Header(NamedTuple):
+    """A row that may be the header, with the headings `found` in it for each column."""
+
     row: int
     cells: Sequence[str]
     found: dict[str, list[Heading]]
@@ -80,6 +84,7 @@ def _unit(before: str, scale: str, after: str) -> tuple[str, str]:
 
 
 def heading_of(position: int, cell: str) -> Heading:
+    """Split a heading into its stem and any unit or currency."""
     text = " ".join(cell.split()) if len(cell) < 100 else ""
     match = _WITH_UNIT.fullmatch(text)
     if match and any(match.groups()[1:]) and (match[3] or "").casefold() not in ("b", "c", "pt"):
@@ -144,9 +149,8 @@ def headings(path: str, header: Header, layout: Layout) -> dict[str, Heading]:
             chosen[name] = found[0]
         elif name in layout.required:
             near = nearest(name, others, 0.8)
-            problems.append(
-                f"{where}: the header has no column {name}." + f" If {near!r} is meant, rename it." * bool(near)
-            )
+            mend = f" If {near!r} is meant, rename it." if near else ""
+            problems.append(f"{where}: the header has no column {name}.{mend}")
     if problems:
         raise FileError(*problems)
     return chosen

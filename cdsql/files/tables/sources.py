@@ -34,6 +34,7 @@ class Rows(NamedTuple):
 
 
 def load(source: Any) -> Loaded:
+    """Read a path, an open file or a DataFrame into memory."""
     if isinstance(source, Loaded):
         return source
     if hasattr(source, "columns") and not hasattr(source, "read"):
@@ -51,7 +52,8 @@ def columns_of_frame(frame: Any) -> Columns:
     if len(set(names)) < len(names):
         raise FileError(f"The DataFrame has the column {max(names, key=names.count)!r} twice.")
     return {
-        name: [None if _is_missing(x) else x for x in frame[key].to_list()] for name, key in zip(names, frame.columns)
+        name: [None if _is_missing(value) else value for value in frame[key].to_list()]
+        for name, key in zip(names, frame.columns)
     }
 
 
@@ -64,10 +66,13 @@ def _cell_text(value: object) -> str:
         return Stored(str(value).removesuffix(".0"))
     if isinstance(value, datetime.date):
         return value.isoformat()[:10]
-    return "" if value is None else value if isinstance(value, str) else str(value)
+    if isinstance(value, str):
+        return value
+    return "" if value is None else str(value)
 
 
 def rows_of(source: Loaded, layout: Layout, dialect: Dialect) -> Rows:
+    """Find a table's header, and return it with the rows below it."""
     path, content = source
     if not isinstance(content, bytes):
         return Rows(

@@ -52,6 +52,7 @@ def nearest(text: str, known: Iterable[str], cutoff: float = 0.75) -> str | None
 
 
 def hint(text: str, known: Iterable[str], cutoff: float = 0.75) -> str:
+    """Return a sentence that names the nearest known word, or nothing if none is near."""
     found = nearest(text, known, cutoff)
     return f" The nearest is {found}." if found else ""
 
@@ -87,7 +88,8 @@ def read_number(text: str) -> WrittenNumber:
             parts = pattern.fullmatch(digits)
             if parts and (parts[1] or parts[3]):
                 whole = "".join(filter(str.isdigit, parts[1]))
-                readings[mark] = float(f"{'-' * (negatives > 0)}0{whole}.{parts[3] or 0}e{exponent or 0}")
+                size = float(f"0{whole}.{parts[3] or 0}e{exponent or 0}")
+                readings[mark] = -size if negatives else size
         if readings and negatives <= 1 and bool(opened) == bool(closed):
             return WrittenNumber(readings, UNITS.get(unit, ""))
     raise InputError("it is not a number.")
@@ -111,7 +113,7 @@ def read_date(text: str, epoch: int = 0) -> dict[str, int]:
     if match := _SERIAL.fullmatch(text):
         readings[""] = day_of("date", date_of(int(match[1]) + epoch))
     elif match := _NUMERIC.fullmatch(text):
-        first, _, second, last = match.groups()
+        first, second, last = match.group(1, 3, 4)
         orders = {"dmy": (last, second, first), "mdy": (last, first, second), "ymd": (first, second, last)}
         days = {order: _day(*parts) for order, parts in orders.items() if order != "ymd" or len(first) == len(last)}
         readings = {order: day for order, day in days.items() if day}
@@ -126,7 +128,9 @@ def read_date(text: str, epoch: int = 0) -> dict[str, int]:
 
 def _day(year: str, month: str, day: str) -> int | None:
     named = (number for number, name in enumerate(_MONTHS, start=1) if name.startswith(month))
-    century = 0 if len(year) == 4 else 2000 if int(year) < 80 else 1900
+    century = 0
+    if len(year) < 4:
+        century = 2000 if int(year) < 80 else 1900
     try:
         return day_of(
             "date", datetime.date(century + int(year), int(month) if month.isdigit() else next(named, 0), int(day))

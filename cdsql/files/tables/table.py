@@ -84,7 +84,9 @@ class Table:
             return True
         units = {i: found for i, cell in cells.items() if (found := unit_of(cell)) and any(found)}
         by_position = {heading.position: name for name, heading in self.headings.items()}
-        if not units or len(units) < sum(not re.search("yy|^units?$|^date$", x, re.IGNORECASE) for x in cells.values()):
+        if not units or len(units) < sum(
+            not re.search("yy|^units?$|^date$", cell, re.IGNORECASE) for cell in cells.values()
+        ):
             return False
         if row is header.above and set(units) == {0}:  # a title such as "USD mm" is no unit of the first column
             warn(f"{self.path} has {cells[0]!r} above its header, which scales nothing: put it in a column's heading.")
@@ -119,7 +121,8 @@ class Table:
     def _drop_totals_and_footers(self) -> None:
         if dropped := totals_and_footers(self.cells, self.layout.key):
             listed = listing(self.rows[i] for i in sorted(dropped))
-            warn(f"{self.path}: left out as totals or remarks: row{'s' * (len(dropped) > 1)} {listed}.")
+            noun = "rows" if len(dropped) > 1 else "row"
+            warn(f"{self.path}: left out as totals or remarks: {noun} {listed}.")
             self.keep([i for i in range(len(self)) if i not in dropped])
 
     def _check_cells(self, is_workbook: bool) -> None:
@@ -191,7 +194,7 @@ class Table:
                 + (f" (if it is meant for {absent[meant]}, say --heading '{other}={absent[meant]}')" if meant else "")
             )
         if labels:
-            shown = ", ".join(labels[:40]) + f" and {len(labels) - 40:,} more" * (len(labels) > 40)
+            shown = listing(labels, 40)
             warn(f"{self.path}: these columns {fate}: {shown}. --heading 'NAME=tag' silences this.")
 
     def _tidied(
@@ -243,7 +246,9 @@ class Table:
 
     def _message(self, i: int, column: str, cause: str) -> str:
         trade = self.cells["id"][i].strip() if "id" in self.cells else ""
-        where = f"{self.path}, row {self.rows[i]}" + f" ({trade[:40]})" * bool(trade)
+        where = f"{self.path}, row {self.rows[i]}"
+        if trade:
+            where += f" ({trade[:40]})"
         if column in self.cells:
             where += f", column {self.headings[column].text}, value {self.cells[column][i].strip()[:60]!r}"
         elif column:
@@ -273,8 +278,7 @@ class Table:
         known = {squeeze(word): meaning for word, meaning in meanings.items()} | {"": ""}
         choices = list(dict.fromkeys(meanings.values()))
         causes = {
-            code: f"it is not one of {', '.join(choices[:12])}{', …' * (len(choices) > 12)}."
-            + (hint(cell, choices, 0.8) if code < 1000 else "")
+            code: f"it is not one of {listing(choices, 12)}." + (hint(cell, choices, 0.8) if code < 1000 else "")
             for code, cell in enumerate(cells)
             if cell and not known.get(squeeze(cell))
         }
@@ -286,6 +290,7 @@ class Table:
 
 
 def refuse_or_skip(problems: Sequence[str], skip: Callable[[str], None] | None) -> None:
+    """Raise the problems together, or hand each to `skip`."""
     for problem in problems:
         if skip is None:
             raise FileError(*problems)

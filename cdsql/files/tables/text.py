@@ -42,6 +42,7 @@ def name_of(source: object) -> str:
 
 
 def read_bytes(source: Readable, limit: int | None = None) -> bytes:
+    """Return the content of a file, unless it is larger than the limit."""
     limit = limit or MAX_BYTES
     path = name_of(source)
     if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
@@ -50,7 +51,9 @@ def read_bytes(source: Readable, limit: int | None = None) -> bytes:
         if isinstance(source, str | os.PathLike):
             with open(source, "rb") as file:
                 size = os.fstat(file.fileno()).st_size  # zero for a pipe
-                data = b"" if size > limit else file.read(size + 1) if size else _at_most(file, limit)
+                data = b""
+                if size <= limit:
+                    data = file.read(size + 1) if size else _at_most(file, limit)
         else:
             size = 0
             data = _at_most(source, limit)

@@ -47,6 +47,7 @@ class _SheetLayout(NamedTuple):
 
 
 def require_openpyxl() -> ModuleType:
+    """Import openpyxl, or say how to install it."""
     try:
         import openpyxl
     except ImportError:
@@ -67,7 +68,9 @@ def workbook_rows(path: str, data: bytes, layout: Layout, sheet: str | None) -> 
             facts = _inspect(archive, book[name]._worksheet_path)
             # A program that cannot calculate stores 0 for each formula, and asks Excel to calculate on opening.
             is_stale = any(
-                b'fullCalcOnLoad="1"' in archive.read(x) for x in archive.namelist() if x.endswith("workbook.xml")
+                b'fullCalcOnLoad="1"' in archive.read(member)
+                for member in archive.namelist()
+                if member.endswith("workbook.xml")
             )
         formulas = _load(data, False)[name] if facts.has_formulas else None
         header = find_header(islice(_rows(path, book[name], None, facts.merged, False), MAX_TITLE_ROWS), layout)
@@ -103,7 +106,7 @@ def _choose(path: str, book: Any, layout: Layout, sheet: str | None) -> str:
         raise FileError(f"{path} has such a table on sheets {', '.join(map(repr, complete))}: choose with --sheet.")
     chosen = complete[0] if complete else max(headers, key=lambda each: headers[each].score)
     if complete and (unread := [name for name in names if name != chosen and any(map(any, tops[name]))]):
-        labels = (repr(name) + " (hidden)" * (name not in headers) for name in unread)
+        labels = (repr(name) if name in headers else f"{name!r} (hidden)" for name in unread)
         warn(f"Only the sheet {chosen!r} of {path} was read, and not {listing(labels)}. --sheet names another.")
     return chosen
 
@@ -124,7 +127,10 @@ def _inspect(archive: zipfile.ZipFile, member: str) -> _SheetLayout:
                 tags += [dict(_ATTRIBUTE.findall(tag.decode())) for tag in _LAYOUT.findall(whole + bracket)]
     columns = [i for tag in tags if "min" in tag for i in range(int(tag["min"]), min(int(tag["max"]), 2000) + 1)]
     return _SheetLayout(
-        has_formulas, [x["ref"] for x in tags if "ref" in x], [int(x["r"]) for x in tags if "r" in x], columns
+        has_formulas,
+        [tag["ref"] for tag in tags if "ref" in tag],
+        [int(tag["r"]) for tag in tags if "r" in tag],
+        columns,
     )
 
 

@@ -47,6 +47,7 @@ class InstrumentRecipe(NamedTuple):
 
 
 def recipe(row: SharedCells, underlying: IndexMarket | NameMarket) -> InstrumentRecipe:
+    """Return the class, the arguments and the engine of the trades that share these cells."""
     coupon = None if row.coupon < 0 else row.coupon
     amounts = ("notional", "strike", "vol") if row.has_vol else ("notional", "strike")
     option: dict[str, object] = {"type": Payer, "expiry": date_of(row.expiry)}

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cdsql.conventions.text import listing
 from cdsql.errors import InputError
 from cdsql.files.columns import DETAIL_FALLBACKS, DETAILS, EXPIRY, UNDERLYING
 from cdsql.files.imports.trades import imported_if_xml
@@ -179,7 +180,7 @@ def _groups(table: Table, terms: RowTerms, market: MarketFile) -> list[TradeGrou
             table.fault(rows, str(error))
             continue
         found, failures = groups_of_rows(
-            kind, arguments, rows, terms.signs[rows], {x: terms.amounts[x][rows] for x in used}
+            kind, arguments, rows, terms.signs[rows], {name: terms.amounts[name][rows] for name in used}
         )
         groups += found
         for row, cause in failures.items():
@@ -205,6 +206,6 @@ def _read_ids(table: Table) -> list[str]:
             if counts[trade] > 1:
                 rows.setdefault(trade, []).append(i)
         for twins in rows.values():
-            listed = ", ".join(str(table.rows[i]) for i in twins[:5]) + ", …" * (len(twins) > 5)
+            listed = listing((table.rows[i] for i in twins), 5)
             table.fault(twins, f"this id is a duplicate, in rows {listed}: give each trade its own.", "id")
     return ids

@@ -36,6 +36,8 @@ _TENOR_SLACK = 200  # days by which a tenor may differ from the time between tra
 
 
 class RowTerms(NamedTuple):
+    """The terms of each row of a trade file, as columns."""
+
     shared: SharedCells
     signs: Array
     amounts: dict[str, Array]
@@ -132,7 +134,7 @@ def _name_by_terms(table: Table, market: MarketFile, numbers: Numbers, maturity:
     if not (kinds == "index").any():
         return
     coupons = numbers.read("coupon", measures.COUPON)
-    columns = [table.distinct(x) for x in ("underlying", "red", "currency")]
+    columns = [table.distinct(name) for name in ("underlying", "red", "currency")]
     keys = [
         *(codes for codes, _ in columns),
         maturity,
@@ -150,7 +152,7 @@ def _name_by_terms(table: Table, market: MarketFile, numbers: Numbers, maturity:
         if market.find(written) in [each.name for each in fits] or (red and market.find(red)):
             continue
         known = index_name(written)  # a standard index is never taken for one of another family
-        fits = [x for x in fits if not (known and x.standard and x.standard.family != known.family)]
+        fits = [index for index in fits if not (known and index.standard and index.standard.family != known.family)]
         if len(fits) == 1:
             warn(
                 f"{table.path}: {written!r} is taken as {fits[0].name}, the one index of its currency, "
@@ -224,7 +226,7 @@ def _check_currency(table: Table, market: MarketFile, names: Labels) -> None:
     in_cells = Numbers.currencies(table.cells["notional"])
     if table.headings["notional"].currency or in_cells:
         written["notional"] = np.array(
-            [x or table.headings["notional"].currency for x in in_cells or [""] * len(table)], object
+            [currency or table.headings["notional"].currency for currency in in_cells or [""] * len(table)], object
         )
     if written:
         own = np.array([getattr(market.underlyings.get(name), "currency", "") for name in names.tolist()], dtype=object)

@@ -154,6 +154,7 @@ class Legs:
 
 
 def lay_out(schedules: Schedule | tuple[Schedule, ...], discount: Curve, survival_nodes: Floats = ()) -> Legs:
+    """Return the legs of some schedules on a discount curve, which keeps them."""
     nodes = np.append(discount.days, survival_nodes).tobytes()
     return discount.memo.of((schedules, nodes), lambda: Legs(grid_of(schedules, nodes), discount))
 

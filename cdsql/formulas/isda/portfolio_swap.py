@@ -26,6 +26,8 @@ def mean_of_names(values: Array, weights: Array) -> Floats:
 
 
 class Target(NamedTuple):
+    """An index quote that the adjusted names must reprice."""
+
     label: str
     legs: Legs
     upfront: Floats

@@ -7,5 +7,6 @@ from cdsql.formulas.slices.index import IndexSlice
 
 
 def lognormal_pv(slice: IndexSlice, terms: Terms, vol: Floats) -> Floats:
+    """Return Black's value of exchanging the strike leg for the protection leg, whose ratio is lognormal."""
     protection, strike_leg = slice.legs(terms.strike)
     return black(terms.sign, protection, strike_leg, slice.stdev(vol))

@@ -20,6 +20,7 @@ _LEAST_STDEV = 1e-6  # at which slopes can be taken; the median moves by its squ
 
 
 def lognormal_spread(slice: IndexSlice, terms: Terms, vol: Floats) -> Floats:
+    """Return the mean payoff over a lognormal spread at expiry that reprices the forward."""
     stdev = slice.stdev(vol)
     exercise_upfront = slice.exercise_upfront(terms.strike)
     mean_payoff = lognormal_option(

@@ -11,6 +11,8 @@ from cdsql.formulas.numerics.arrays import Floats
 
 
 class Formulas(NamedTuple):
+    """One model's formula on an index, and on a single name if it has one."""
+
     on_index: Callable[..., Floats]
     on_name: Callable[..., Floats] | None
 

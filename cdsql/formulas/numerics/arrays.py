@@ -28,28 +28,33 @@ _MOST_PRODUCTS = 250_000  # that BLAS works out on one thread
 
 
 def at_least(x: Floats, floor: Floats) -> Floats:
+    """Return the larger of two numbers or arrays, quickly if both are numbers."""
     if isinstance(x, float) and isinstance(floor, float):
         return floor if x < floor else x
     return np.maximum(x, floor)
 
 
 def at_most(x: Floats, cap: Floats) -> Floats:
+    """Return the smaller of two numbers or arrays, quickly if both are numbers."""
     if isinstance(x, float) and isinstance(cap, float):
         return cap if x > cap else x
     return np.minimum(x, cap)
 
 
 def choose(condition: Floats, if_true: Floats, if_false: Floats) -> Floats:
+    """Return one value or the other, element by element if the condition is an array."""
     if isinstance(condition, np.ndarray):
         return np.where(condition, if_true, if_false)
     return if_true if condition else if_false
 
 
 def everywhere(condition: Floats) -> bool:
+    """Say whether a condition holds in every element."""
     return bool(condition.all() if isinstance(condition, np.ndarray) else condition)
 
 
 def is_many(x: object) -> bool:
+    """Say whether a value is an array, and not one number."""
     return isinstance(x, np.ndarray) and x.ndim > 0
 
 

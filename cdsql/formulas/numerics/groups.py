@@ -12,6 +12,7 @@ K = TypeVar("K", bound=Hashable)
 
 
 def group_by(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
+    """Return the items by their keys, in the order in which they come."""
     groups: dict[K, list[T]] = {}
     for item in items:
         groups.setdefault(key(item), []).append(item)
@@ -23,7 +24,7 @@ def factorise(column: Any) -> tuple[Positions, list[Any]]:
     if getattr(getattr(column, "dtype", None), "kind", "") == "M":
         days, codes = np.unique(np.asarray(column).astype("datetime64[D]"), return_inverse=True)
         return codes, days.tolist()
-    rows = column if isinstance(column, list) else column.tolist() if hasattr(column, "tolist") else list(column)
+    rows = column.tolist() if hasattr(column, "tolist") else list(column)
     index = {value: code for code, value in enumerate(dict.fromkeys(rows))}
     return np.fromiter(map(index.__getitem__, rows), np.intp, len(rows)), list(index)
 

@@ -19,6 +19,7 @@ _ROOT_TWO_PI = float(np.sqrt(2 * np.pi))
 
 
 def normal_density(z: Floats) -> Floats:
+    """Return the density of the standard normal law."""
     return np.exp(-0.5 * z * z) / _ROOT_TWO_PI
 
 

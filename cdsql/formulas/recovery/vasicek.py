@@ -14,6 +14,7 @@ def is_fixed(mean: Floats, width: Floats) -> Floats:
 
 
 def recovery_at(mean: float, width: float, z: Floats) -> Floats:
+    """Return the recovery at which the standard normal factor has this value."""
     if is_fixed(mean, width):
         return np.full(np.shape(z), mean)[()]
     return ndtr((ndtri(mean) + width * z) / math.sqrt(1 - width**2))

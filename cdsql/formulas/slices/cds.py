@@ -28,4 +28,5 @@ class CdsSlice(Slice):
 
 
 def dirty_value(slice: CdsSlice, terms: Terms, vol: Floats) -> Floats:
+    """Return a swap's value with its accrued coupon. It takes no account of the vol."""
     return terms.sign * (slice.clean_value - slice.discount * slice.factor * slice.accrued + slice.claims)

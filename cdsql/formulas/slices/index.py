@@ -16,10 +16,12 @@ _NEIGHBOURHOOD = 0.02  # its width, in the log of the spread
 
 
 def upfront_of_price(price: Floats) -> Floats:
+    """Return the clean upfront, as a decimal, of a price in points."""
     return 1 - price / 100
 
 
 def price_of_upfront(upfront: Floats) -> Floats:
+    """Return the price in points of a clean upfront."""
     return 100 * (1 - upfront)
 
 

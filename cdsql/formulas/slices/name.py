@@ -17,6 +17,8 @@ _LARGEST_BREAKEVEN = 10.0
 
 @dataclass(frozen=True, eq=False)
 class NameSlice(OptionSlice):
+    """A single name at one expiry: its forward swap, and what a default before then pays."""
+
     time: float
     default_leg: Floats  # V^D, from expiry to maturity
     annuity: Floats  # V¹, clean

@@ -24,4 +24,5 @@ class RecoverySlice(Slice):
 
 
 def vasicek_claim(slice: RecoverySlice, terms: Terms, vol: Floats) -> Floats:
+    """Return the value of a claim on recovery: its mean payoff, times that of 1 paid on default."""
     return slice.default_claim * slice.payoff(terms)

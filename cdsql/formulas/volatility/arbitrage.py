@@ -35,6 +35,8 @@ class Band(NamedTuple):
 
 
 class Breach(NamedTuple):
+    """One rule against arbitrage that some premiums break, and by how much."""
+
     position: int
     sign: float
     rule: str

@@ -205,7 +205,8 @@ def _least_bend(
     power = (up + tail * np.expm1(-2 * _PROBE)) / _PROBE
     rules = grid.own_rules
     cash = -gains
-    share, lower, centre, upper = rules.shares(cash)[0], *rules.points
+    share, _ = rules.shares(cash)
+    lower, centre, upper = rules.points
     fixed = (butterflies(cash, np.maximum(gains, 0.0), rules) + let_through) / _COSTLY
     flies = np.zeros((grid.checked, gains.size))
     each = np.arange(grid.checked)

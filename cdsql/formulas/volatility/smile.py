@@ -27,6 +27,7 @@ def coordinate(strike: Floats, price_struck: bool) -> Floats:
 
 
 def strike_at(y: Floats, price_struck: bool) -> Floats:
+    """Return the strike at a coordinate."""
     return np.exp(-y) if price_struck else 1 / (np.exp(-y) - 1 / _SATURATING_SPREAD)
 
 

@@ -22,6 +22,8 @@ Forward: TypeAlias = Number | Keyed[Date, Number]
 
 
 class LiveLevel(NamedTuple):
+    """An index's spread, price or upfront, which may be a quote."""
+
     kind: QuoteKind
     quote: Live
 
@@ -34,6 +36,8 @@ class LiveLevel(NamedTuple):
 
 
 class LiveForwards(NamedTuple):
+    """A dealer's forwards by expiry and their reference, any of which may be a quote."""
+
     kind: QuoteKind
     quotes: tuple[tuple[int, Live], ...]
     reference: LiveLevel | None = None
@@ -88,6 +92,8 @@ class LiveInputs(NamedTuple):
 
 
 class LiveMarket(Source):
+    """An engine's live inputs. It keeps their frozen market until one of them changes."""
+
     def __init__(self, inputs: LiveInputs, conventions: Conventions) -> None:
         self.inputs = inputs
         self.conventions = conventions

@@ -147,6 +147,7 @@ today = _EvaluationDate()
 
 
 def day_or_today(name: str, date: Date | None) -> int:
+    """Return a date as a serial day, or the evaluation date if there is none."""
     return today.day() if date is None else day_of(name, date)
 
 
@@ -193,6 +194,7 @@ def number(name: str, value: Number, domain: Domain) -> Live:
 
 
 def read(value: Live) -> float:
+    """Return a number, or the value that a quote has now."""
     return value.value() if isinstance(value, LiveNumber) else value
 
 

@@ -54,10 +54,12 @@ def _group_key(outright: AnyOutright) -> Hashable:
 
 
 def is_column(value: object) -> bool:
+    """Say whether an argument has a value for each trade, and not one for all."""
     return not isinstance(value, str | ql.Schedule) and hasattr(value, "__len__") and hasattr(value, "__getitem__")
 
 
 def column_length(columns: Mapping[str, Any]) -> int:
+    """Return the number of trades, on which all the columns must agree."""
     lengths = {name: len(column) for name, column in columns.items() if is_column(column)}
     if len(set(lengths.values())) != 1:
         listed = ", ".join(f"{name} has {length:,}" for name, length in lengths.items()) or "none is a column"

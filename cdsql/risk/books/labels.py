@@ -124,6 +124,7 @@ def amounts_or_zero(amounts: Labels) -> Array:
 
 
 def as_labels(values: Sequence[object]) -> Labels:
+    """Return values as an array of objects, each kept as it is."""
     return np.fromiter(values, object, len(values))
 
 

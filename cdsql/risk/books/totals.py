@@ -30,6 +30,7 @@ Fx = Mapping[str, float]
 
 
 def single_currency(currency: str | None, held: Iterable[str]) -> str:
+    """Return the currency that was asked for, or else the only one that is held."""
     held = sorted(held)
     if currency is None and len(held) > 1:
         raise InputError(f"The book holds {' and '.join(held)}, which do not add up: name a currency.")

@@ -111,6 +111,7 @@ class Scenario:
 
 
 def checked_move(field: str, domain: Domain, move: Any, outer: bool = True) -> Change:
+    """Check one field of a scenario, which may be a number or a mapping by name or by tenor."""
     if isinstance(move, float) or not is_mapping(move):
         return domain.check(field, move)
     if outer:

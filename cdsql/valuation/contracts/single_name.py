@@ -32,6 +32,7 @@ def _needed(what: str, value: T | None) -> T:
 
 
 def refuse_prices(price_struck: bool) -> None:
+    """Refuse a surface whose strikes are prices, which no single-name option has."""
     if price_struck:
         raise InputError("A surface with price strikes cannot value a single-name option: quote it in spreads.")
 
