@@ -72,10 +72,11 @@ def test_run_shown_in_the_manual_is_imported(run):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere_and_the_readme_leads_to_the_page(page):
+def test_links_lead_somewhere_and_the_index_leads_to_the_page(page):
     for target in re.findall(r"\]\(([^)]+)\)", BLOCK.sub("", page.read_text(encoding="utf-8"))):
-        assert (page.parent / target).exists(), target
-    assert page == PAGES[0] or f"(docs/{page.name})" in PAGES[0].read_text(encoding="utf-8")
+        assert (page.parent / target.partition("#")[0]).exists(), target
+    index = ROOT / "docs" / "index.md"
+    assert page in (PAGES[0], index) or f"({page.name})" in index.read_text(encoding="utf-8")
 
 
 def test_each_section_of_the_paper_points_to_code_and_a_test_that_exist():
@@ -90,3 +91,19 @@ def test_api_page_has_every_public_name():
     page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     names = [*cdsql.__all__, *cdsql.files.__all__, *cdsql.plots.__all__]
     assert [name for name in names if f"`{name}`" not in page] == []
+
+
+def test_example_desk_is_what_its_script_writes(tmp_path):
+    desk = ROOT / "examples" / "desk"
+    runpy.run_path(str(desk / "make.py"))["main"](tmp_path)
+    for path in tmp_path.iterdir():
+        assert path.read_text(encoding="utf-8") == (desk / path.name).read_text(encoding="utf-8"), path.name
+
+
+def test_rules_shown_in_the_manual_run(rows):
+    Path("rules.toml").write_text(dict(blocks(ROOT / "docs" / "backtest.md"))["toml"], encoding="utf-8")
+    flags = "--market", ROOT / "examples" / "desk" / "market.toml", "--rules", "rules.toml", "--end", "2025-09-24"
+    assert [row["notional"] for row in rows("backtest", *flags, "--table", "trades")][:2] == [
+        "100000000.0",
+        "-100000000.0",
+    ]

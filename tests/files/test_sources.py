@@ -143,3 +143,15 @@ def test_imported_market_file_prices_as_its_sources_do(run, rows):
     expected = rows("run", "IG45", "--market", "terms.toml")
     Path("market.txt").unlink()
     assert rows("run", "IG45", "--market", "whole.toml") == expected
+
+
+@pytest.mark.parametrize(("day", "rate"), [("2021-04-22", 0.0088), ("2023-04-20", 0.0071)])
+def test_basis_comes_off_ores_three_month_swaps_only_once_isda_is_on_overnight_rates(write, day, rate):
+    keys = {
+        "IR_SWAP/RATE/USD/2D/1D/1Y": 0.0009,
+        "IR_SWAP/RATE/USD/2D/3M/5Y": 0.0088,
+        "BASIS_SWAP/BASIS_SPREAD/3M/1D/USD/5Y": 0.0017,
+    }
+    write("".join(f"{day} {key} {value}\n" for key, value in keys.items()), "market.txt")
+    market = read_market(write(f'date = {day}\nsources = ["market.txt"]', "m.toml"), set_evaluation_date=True)
+    assert market.quotes["rates.USD.ois.5Y"].value() == pytest.approx(rate)

@@ -13,7 +13,7 @@ from xml.etree.ElementTree import Element
 import QuantLib as ql
 
 from cdsql.conventions.curve_names import CurveTerms, curve_name
-from cdsql.conventions.dates import day_of, tenor_of
+from cdsql.conventions.dates import date_of, day_of, tenor_of
 from cdsql.conventions.schedule import standard_maturity
 from cdsql.conventions.text import counted, listing
 from cdsql.errors import FileError, InputError, warn
@@ -36,6 +36,7 @@ from cdsql.formulas.numerics.groups import group_by
 
 _LINE = re.compile(r"""\s*"?(\d{4}-?\d\d-?\d\d)"?[\s,;]+"?([A-Z][A-Z_0-9]*/[^\s,;"]+)"?[\s,;]+"?([^\s,;"]+)"?[\s,;]*""")
 _HEADING = re.compile(r"(?i)\W*(?:data)?date\W.*")
+_FIRST_YEAR_ON_OVERNIGHT_RATES = 2022  # of ISDA's standard curves
 _INDEX_RED_LENGTH = 9  # a single name's RED code has six characters
 
 
@@ -118,7 +119,7 @@ def _records(path: str, subject: Subject, day: int, quotes: list[_OreQuote]) -> 
             records += _record(quote.place, finite_number(quote.text, "its value"), day)
         except InputError as error:
             raise FileError(f"{path}, line {quote.line}: {error}") from None
-    return _with_long_overnight_rates(records) if isinstance(subject, RatesSubject) else records
+    return _with_long_rates(path, records, day) if isinstance(subject, RatesSubject) else records
 
 
 def _record(place: tuple[str, ...], value: float, day: int) -> list[MarketRecord]:
@@ -142,15 +143,26 @@ def _record(place: tuple[str, ...], value: float, day: int) -> list[MarketRecord
     return []
 
 
-def _with_long_overnight_rates(records: list[MarketRecord]) -> list[MarketRecord]:
-    """Where no overnight swap is quoted, the overnight rate is the three-month swap's less the basis between them."""
+def _with_long_rates(path: str, records: list[MarketRecord], day: int) -> list[MarketRecord]:
+    """Where no overnight swap is quoted, take the three-month swap's rate less the basis between them.
+
+    Before 2022 the basis stays in, because spreads and strikes then became upfronts on the three-month curve.
+    """
     by_kind = group_by(records, lambda record: record.place[0])
-    overnight = [(record.place[1], record.value) for record in by_kind.get("ois", [])]
-    quoted = {tenor for tenor, _ in overnight}
-    for swap, basis in itertools.product(by_kind.get("3M swap", []), by_kind.get("3M basis", [])):
-        if swap.place[1] == basis.place[1] and swap.place[1] not in quoted:
-            overnight.append((swap.place[1], swap.value - basis.value))
-    return [rate_record("ois", tenor, rate) for tenor, rate in overnight]
+    rates = [(record.place[1], record.value) for record in by_kind.get("ois", [])]
+    quoted = {tenor for tenor, _ in rates}
+    swaps = [swap for swap in by_kind.get("3M swap", []) if swap.place[1] not in quoted]
+    if date_of(day).year >= _FIRST_YEAR_ON_OVERNIGHT_RATES:
+        for swap, basis in itertools.product(swaps, by_kind.get("3M basis", [])):
+            if swap.place[1] == basis.place[1]:
+                rates.append((swap.place[1], swap.value - basis.value))
+    elif swaps:
+        rates += [(swap.place[1], swap.value) for swap in swaps]
+        warn(
+            f"{path}: where no overnight swap is quoted, the three-month swap is taken with no basis off it, "
+            f"as the standard model's curve was before {_FIRST_YEAR_ON_OVERNIGHT_RATES}."
+        )
+    return [rate_record("ois", tenor, rate) for tenor, rate in rates]
 
 
 def reference_entries(path: str, data: Iterable[Element]) -> Iterator[SourceEntry]:
