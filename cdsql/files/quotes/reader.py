@@ -11,6 +11,7 @@ import numpy as np
 
 from cdsql.calibration.strip import OptionQuote, Premium
 from cdsql.conventions.dates import date_of
+from cdsql.conventions.index_names import index_name
 from cdsql.conventions.text import listing
 from cdsql.conventions.underlying import QuoteKind
 from cdsql.engines.index import IndexOptionEngine
@@ -121,7 +122,11 @@ def _known_rows(
     """Return the rows that are on the market's underlyings, and the underlying of each."""
     table = quote_table(source, market.dialect(dialect), skip)
     is_run = table.path.endswith(" as imported")
-    names = read_underlyings(table, market, unknown_is_fault=not (is_run or only or "date" in table.cells)).names
+    names = read_underlyings(table, market, unknown_is_fault=False).names
+    for row in np.flatnonzero(names == "").tolist() if not (is_run or only) else ():
+        cell = table.cells["underlying"][row].strip()
+        if not ("date" in table.cells and index_name(cell)):  # a file of many days may run on into other series
+            table.fault(row, market.lacks(cell), "underlying")
     unknown = dict.fromkeys(table.cells["underlying"][i].strip() for i in np.flatnonzero((names == "") & table.sound()))
     if unknown and not only:
         if not any(names):

@@ -2,8 +2,8 @@
 
 Dask starts its workers with MALLOC_TRIM_THRESHOLD_ set, which makes the C library hand each temporary array back to
 the system and fault it in again. That more than doubles the cost of a scenario. The library reuses free memory that
-lies beneath a live block, and never hands that back, so each thread sets some aside in that way. No setting of the
-process is changed.
+lies beneath a live block, and never hands that back, so each thread sets some aside in that way. Only the part that
+is used becomes resident, and no setting of the process is changed.
 """
 
 import os
@@ -12,13 +12,14 @@ import threading
 import numpy as np
 
 _BLOCK_BYTES = 60_000  # small enough to come from the heap, and not to be mapped on its own
-_RESERVE_BYTES = 48_000_000
+_BLOCKS_IN_A_STRETCH = 500  # of free memory, beneath one live block; a thread's heap is in pieces of 64 MiB
+_STRETCHES = 8
 
 _of_this_thread = threading.local()
 
 
 def reserve_memory() -> None:
     """Set memory aside for this thread's temporary arrays, if it would otherwise not be reused."""
-    if "MALLOC_TRIM_THRESHOLD_" in os.environ and not hasattr(_of_this_thread, "lid"):
-        blocks = [np.empty(_BLOCK_BYTES, np.uint8) for _ in range(_RESERVE_BYTES // _BLOCK_BYTES)]
-        _of_this_thread.lid = max(blocks, key=lambda block: block.__array_interface__["data"][0])
+    if "MALLOC_TRIM_THRESHOLD_" in os.environ and not hasattr(_of_this_thread, "lids"):
+        blocks = [np.empty(_BLOCK_BYTES, np.uint8) for _ in range(_STRETCHES * _BLOCKS_IN_A_STRETCH + 1)]
+        _of_this_thread.lids = blocks[::_BLOCKS_IN_A_STRETCH]
