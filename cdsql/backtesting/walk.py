@@ -129,6 +129,8 @@ class _WaitingTrades:
     def __init__(self, book: Book | None, first_day: int) -> None:
         self._first_day = first_day
         self._holdings = holdings_of(book) if book else {}
+        if book and any(group.own_vols is not None for group in book.contents.column_groups):
+            warn("The trades' own vols are not used: in a backtest each day's market gives the vols.")
         ended = [leg for leg, held in self._holdings.items() if held.outright.trade.contract.last_day < first_day]
         for leg_id in ended:
             del self._holdings[leg_id]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from cdsql.valuation.frozen_trades import AnyTrades
 
 _LOWEST_FACTOR = 0.02  # of today's spread, from which breakevens are sought
 _HIGHEST_FACTOR = 30.0
+_LEAST_HIGHEST_FACTOR = 1.1
 _HIGHEST_QUOTE = 5.0  # a spread that one quote can be moved to
 _HIGHEST_ON_A_CURVE = 0.25  # and one that a whole curve can
 _SEARCH_POINTS = 600
@@ -81,9 +83,17 @@ class Profile:
             return np.ravel(_on_forward_rates(self._lead, day).in_each(_scaled_spreads(factors), level))
 
     def _highest_factor(self) -> float:
+        """Return the most by which spreads are multiplied. A steep curve cannot be stripped when it is very wide."""
         quotes = self._lead.market.quotes
         highest = _HIGHEST_ON_A_CURVE if quotes.credit or quotes.basket else _HIGHEST_QUOTE
-        return float(np.clip(highest / np.max(self._lead.hedge().spread), 1.5, _HIGHEST_FACTOR))
+        factor = float(np.clip(highest / np.max(self._lead.hedge().spread), 1.5, _HIGHEST_FACTOR))
+        while factor > _LEAST_HIGHEST_FACTOR:
+            with suppress(InputError):
+                for day in (self.today, self.horizon):
+                    self.levels(np.array([factor]), day)
+                break
+            factor *= 0.8
+        return factor
 
     def factors_of_interest(self, count: int) -> Array:
         """Return evenly spaced factors that take in today's level and the strikes, with room on each side."""

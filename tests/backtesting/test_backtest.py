@@ -259,3 +259,11 @@ def test_page_and_figure_show_the_summary(run, rows):
     assert page.count("<svg") == 8
     ledger = cdsql.backtest(markets_of({"IG45": [50, 51, 53]}), book=cdsql.Book([cdsql.CdsPosition("payer", IG, 1e4)]))
     assert ledger_figure(ledger).axes[0].lines[0].get_ydata() == pytest.approx(np.cumsum(ledger.columns()["pnl"]))
+
+
+def test_generic_history_gives_the_level_before_the_quotes_reference_does_and_keeps_its_vols():
+    ticker = "CDX IG CDSI GEN 5Y Corp"
+    quotes = io.StringIO(f"date,underlying,ref,expiry,strike,vol\n{DAYS[0]},IG45,49,2026-04-15,55,61")
+    markets = markets_of({ticker: [50, 52], f"{ticker} vol": [40, 41]}, quotes=quotes)
+    assert markets[DAYS[0]].quotes["index.IG45.spread"].value() == 0.005
+    assert list(markets.history["IG45"].pooled.vols.values()) == [0.40, 0.41]

@@ -1,5 +1,6 @@
 """One trade from the command line."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -61,3 +62,10 @@ def test_single_name_is_a_knockout_on_a_flat_curve(rows):
 def test_what_is_missing_is_asked_for(run, arguments, asked):
     code, _, err = run("quote", "IG45", "Mar26", *arguments, "--date", "2025-12-22")
     assert (code, asked in err) == (1, True)
+
+
+def test_ticket_of_a_name_with_a_steep_curve_has_its_breakeven(run):
+    desk = EXAMPLE.parents[1] / "desk" / "market.toml"
+    code, out, _ = run("quote", "ACME", "Mar26", "payer 500", "--market", desk, "--maturity", "Dec30")
+    assert code == 0
+    assert 500 < float(re.search(r"Breakevens +([\d.]+)", out)[1]) < 600

@@ -52,7 +52,7 @@ def explained(job: Job, book: Book) -> ExplainedDay:
     as_held = not options.previous_trades
     earlier = checked_trades(source, previous, job.dialect, job.skip, (), steps, job.failed, as_held)
     ql.Settings.instance().evaluationDate = market.date
-    levels = {name: dated.spreads or dated.prices for name, dated in history.items() if dated.spreads or dated.prices}
+    levels = {name: dated.prices | dated.spreads for name, dated in history.items() if dated.spreads or dated.prices}
 
     def compare(earlier: Book, book: Book) -> Explanation:
         with evaluation_date(previous.date.serialNumber()):

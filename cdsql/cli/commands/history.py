@@ -50,5 +50,7 @@ def _on_shared_dates(name: str, own: DatedSeries, levels: Levels) -> DatedLevels
         warn(
             f"{name} has no vol or no rate on these dates, which are left out: {listing(sorted(own.keys() - shared))}."
         )
+    if levels.spreads and levels.prices:
+        raise InputError(f"The history gives {name} both spreads and prices: give it one or the other.")
     kind = "spreads" if levels.spreads else "prices"
     return dated_levels({kind: shared}, levels.rates or None, levels.vols or None, anchored=True)

@@ -29,6 +29,7 @@ from cdsql.files.tables import measures
 from cdsql.files.tables.dialect import DETECT, Dialect
 from cdsql.files.tables.sources import Source
 from cdsql.files.tables.text import Readable
+from cdsql.formulas.numerics.groups import group_by
 from cdsql.formulas.slices.index import upfront_of_price
 from cdsql.market.live.source import evaluation_date, today
 
@@ -96,14 +97,13 @@ def read_markets(
 
 def _add_references(series: SeriesBySubject, sheets: Sequence[QuoteSheet], named: MarketFile) -> None:
     """Take the reference of a day's quotes as the index's level, on a day for which the history has none."""
-    subjects = {name: subject_of(name, named) for name in {sheet.underlying for sheet in sheets}}
-    for sheet in sheets:
-        subject = subjects[sheet.underlying]
-        if sheet.ref and subject:
-            own = series[subject]
-            date = date_of(sheet.day)
-            if not any(date in own.get(SeriesKind(kind), ()) for kind in ("spread", "price")):
-                own.setdefault(SeriesKind(sheet.strike_type), {})[date] = sheet.ref.value
+    history = levels_by_underlying(series, named)
+    for name, own in group_by(sheets, lambda sheet: sheet.underlying).items():
+        subject = subject_of(name, named)
+        known = history[name].spreads | history[name].prices if name in history else {}
+        for sheet in own:
+            if subject and sheet.ref and date_of(sheet.day) not in known:
+                series[subject].setdefault(SeriesKind(sheet.strike_type), {})[date_of(sheet.day)] = sheet.ref.value
 
 
 def _latest(dates: Sequence[datetime.date], date: datetime.date) -> datetime.date | None:

@@ -86,8 +86,10 @@ def _index_levels(index: IndexMarket, relatives: SeriesBySubject, rates: Subject
     own: SubjectSeries = defaultdict(dict)
     on_the_run_dates = {
         date: subject
-        for date, subject in chosen.items()
-        if not stated_series(subject) and numbers[date] == wanted and not is_roll_day(standard.family, date)
+        for subject, series in relatives.items()
+        if not stated_series(subject)
+        for date in _level_dates(series)
+        if series_on(standard.family, day_of("date", date)) == wanted and not is_roll_day(standard.family, date)
     }
     own |= _on_dates(on_the_run_dates, relatives)
     for subject, series in relatives.items():
@@ -125,7 +127,7 @@ def _rolls(
 
 def since_issue(underlying: IndexMarket | NameMarket, levels: Levels) -> DatedSeries:
     """Return an underlying's spreads or prices, less any from before its series existed, which are an earlier one's."""
-    dated = levels.spreads or levels.prices
+    dated = levels.prices | levels.spreads
     standard = underlying.standard if isinstance(underlying, IndexMarket) else None
     if not standard or not standard.series:
         return dated
