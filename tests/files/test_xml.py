@@ -241,3 +241,24 @@ def test_ores_ig36_portfolio_is_priced_at_markits_premiums(rows):
     priced = rows("price", sample("ore/cdx_ig_36_2021-04-22/portfolio.xml"), "--market", "m.toml")
     errors, near = np.array([(abs(float(row["inception_pnl"])), row["expiry"] < "2021-11") for row in priced]).T
     assert (errors.size, errors[near == 1].max() < 0.25, errors.max() < 4.5) == (72, True, True)
+
+
+def test_ore_keeps_the_trade_date_apart_from_the_start_of_front_end_protection(rows):
+    dates = "<TradeDate>2025-12-01</TradeDate><FrontEndProtectionStartDate>2025-09-22</FrontEndProtectionStartDate>"
+    Path("t.xml").write_text(
+        ore(terms=f"<Strike>0.0055</Strike>{dates}").replace(
+            "<OptionType>", "<Settlement>Cash</Settlement><OptionType>"
+        )
+    )
+    (row,) = rows("import", "t.xml")
+    assert [row[name] for name in ("trade_date", "fep_start", "settlement")] == ["2025-12-01", "2025-09-22", "cash"]
+
+
+def test_fpml_swap_gives_its_traded_spread_its_tier_and_its_clause(rows):
+    entity = ENTITY.replace("</referenceInformation>", "<seniority>SubLowerTier2</seniority></referenceInformation>")
+    document = fpml(swap(entity)).replace("</feeLeg>", "<marketFixedRate>0.0412</marketFixedRate></feeLeg>")
+    Path("t.xml").write_text(
+        document.replace("</protectionTerms>", "<restructuringType>ModModR</restructuringType></protectionTerms>")
+    )
+    (row,) = rows("import", "t.xml")
+    assert [row[name] for name in ("traded_spread", "tier", "doc_clause")] == ["412.0", "SUBLT2", "MM"]
