@@ -11,6 +11,7 @@ breach is let through: up to 0.02 bp in the narrowest butterflies beside such a 
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -32,6 +33,7 @@ _USUAL_BEND = 0.01  # of log vol
 _TIGHT, _TIGHT_SHARE = 1.5e-5, 0.05  # a butterfly of quotes below this, and this share of their time value, is tight
 _IF_TIGHT, _IF_NEGATIVE = 0.15, 3.0  # what is let through, as a multiple of the amount by which it is tight or negative
 _PROBE = 0.2
+_VISITS_BEFORE_CHECKING_ALL = 3
 _MOST_STEP, _MOST_STEPS = 0.1, 40
 
 
@@ -55,7 +57,7 @@ class _CheckedStrikes:
         self.rules = _Rules.of(np.hstack([*own, _points(self.quoted)]))
         low, middle, high = self.own_rules.points
         self.checked = low.size
-        self.verdicts = Memo(16)  # by neighbourhood of the level, whether the smile needs no bend there
+        self.neighbourhoods = Memo(16)
         distances = np.abs(np.interp(middle, self.quoted, np.arange(knots.size)) - np.arange(knots.size)[:, None])
         self.lets_through = np.vstack(
             [_IF_TIGHT * (distances <= 1) * (high - low == 2), _IF_NEGATIVE * (distances <= 2)]
@@ -137,23 +139,29 @@ class _Premiums:
         return self._premium(np.minimum(self._vols * factor, self._max_vol))
 
 
+@dataclass
+class _Neighbourhood:
+    """How many slices have come from one range of levels, and whether the smile needs no bend anywhere in it."""
+
+    visits: int = 0
+    is_convex: bool = False
+
+
 def _is_convex_nearby(grid: _CheckedStrikes, slice: OptionS, model: Model[OptionS]) -> bool:
     """Say whether the smile is known to need no bend at any level near this slice's.
 
-    The second slice to come from one neighbourhood has the whole of it checked at once, so that later ticks need none.
+    Once a few slices have come from one neighbourhood, the whole of it is checked, so that later ticks need no check.
     """
-    neighbourhood = slice.neighbourhood() if model.broadcasts else None
-    if neighbourhood is None:
+    place = slice.neighbourhood() if model.broadcasts else None
+    if place is None:
         return False
-    key = neighbourhood, model
-    if key not in grid.verdicts:
-        grid.verdicts.keep(key, None)
-    elif grid.verdicts.get(key) is None:
-        is_convex = False
+    neighbourhood = grid.neighbourhoods.of((place, model), _Neighbourhood)
+    neighbourhood.visits += 1
+    if neighbourhood.visits == _VISITS_BEFORE_CHECKING_ALL:
         with suppress(InputError):  # a level nearby may be one that the model cannot take
-            is_convex = _Premiums(grid, slice.across_neighbourhood(), model, 1.0).margins.min() >= -_MATTERS / 2
-        grid.verdicts.keep(key, is_convex)
-    return bool(grid.verdicts.get(key))
+            margins = _Premiums(grid, slice.across_neighbourhood(), model, 1.0).margins
+            neighbourhood.is_convex = margins.min() >= -_MATTERS / 2
+    return neighbourhood.is_convex
 
 
 def repaired(smile: Smile, slice: OptionS, model: Model[OptionS], drift: Floats | None) -> Callable[[Floats], Floats]:

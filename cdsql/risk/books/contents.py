@@ -180,12 +180,19 @@ class BookContents:
 
     def gather(self, outcome_of: Callable[[TradeGroup], Outcome], in_currency: bool = False) -> Outcome:
         """Put the groups' outcomes together. If `in_currency`, each figure is multiplied by its notional."""
+        groups = self.groups()
         values = np.zeros(len(self.ids))
         failures: dict[int, str] = {}
-        for group in self.groups():
-            own = outcome_of(group)
-            values[group.positions] = own.values * group.notionals if in_currency else own.values
-            failures.update((int(group.positions[place]), cause) for place, cause in own.failures.items())
+        if not groups:
+            return Outcome(values, failures)
+        outcomes = [outcome_of(group) for group in groups]
+        figures = np.concatenate([own.values for own in outcomes])
+        if in_currency:
+            figures *= np.concatenate([group.notionals for group in groups])
+        values[np.concatenate([group.positions for group in groups])] = figures
+        for group, own in zip(groups, outcomes):
+            for place, cause in own.failures.items():
+                failures[int(group.positions[place])] = cause
         return Outcome(values + 0.0, failures)  # the addition turns minus zero into zero
 
     def figures(
