@@ -76,34 +76,40 @@ def strip_volatility(
         )
     stripped = _on_forwards(given, expiries, QuoteKind(strike_type))
     standard = QuotedContract(underlying.coupon, underlying.recovery) if isinstance(engine, CdsOptionEngine) else None
-    nodes = [(each.strikes[each.nodes], each.node_vols) for each in expiries]
+    nodes = [(expiry.strikes[expiry.nodes], expiry.node_vols) for expiry in expiries]
     if flag("smooth", smooth):
         nodes = smooth_vols(expiries, stripped.pricer.market.snapshot(expiries[0].trades.contract.maturity))
     vols = {}
     anchors = {}
-    for each, (strikes, node_vols) in zip(expiries, nodes):
+    for expiry, (strikes, node_vols) in zip(expiries, nodes):
         # While a default is pending, the options cover it but the surface may be the survivors'.
-        trades = each.trades
-        market = each.trades.market
+        trades = expiry.trades
+        market = expiry.trades.market
         vanilla = (
-            struck_today(given, underlying, each.day, priced).vanilla(market, each.day, priced, standard).slice(market)
+            struck_today(given, underlying, expiry.day, priced)
+            .vanilla(market, expiry.day, priced, standard)
+            .slice(market)
         )
-        vols[each.date] = dict(zip(trades.slice().strike_on(vanilla, Terms(1.0, strikes)).tolist(), node_vols.tolist()))
-        anchors[each.date] = float(vanilla.forward_strike())
+        vols[expiry.date] = dict(
+            zip(trades.slice().strike_on(vanilla, Terms(1.0, strikes)).tolist(), node_vols.tolist())
+        )
+        anchors[expiry.date] = float(vanilla.forward_strike())
     surface = CreditVolSurface(vols, engine, strike_type=strike_type, sticky=sticky, forwards=anchors)
     rows_of(surface).standard = standard
     stripped = with_inputs(stripped, vol=live_vol(given, surface))
-    read = [stripped.pricer.freeze(each.trades.contract, each.trades.terms).vols() for each in expiries]
+    read = [stripped.pricer.freeze(expiry.trades.contract, expiry.trades.terms).vols() for expiry in expiries]
     return Strip(
         stripped,
-        {each.day: (each.trades.take(each.nodes), each.node_premiums) for each in expiries},
+        {expiry.day: (expiry.trades.take(expiry.nodes), expiry.node_premiums) for expiry in expiries},
         surface,
-        {each.date: each.forward for each in expiries},
-        {each.date: each.source for each in expiries},
-        {each.date: each.parity_forward for each in expiries if each.parity_forward is not None},
-        tuple(quote for each, vol in zip(expiries, read) for quote in _stripped_quotes(each, vol)),
-        _worst_first(((each, each.breaches(earlier)) for earlier, each in zip([None, *expiries], expiries)), tolerance),
-        _worst_first(((each, each.misses(vol)) for each, vol in zip(expiries, read)), tolerance),
+        {expiry.date: expiry.forward for expiry in expiries},
+        {expiry.date: expiry.source for expiry in expiries},
+        {expiry.date: expiry.parity_forward for expiry in expiries if expiry.parity_forward is not None},
+        tuple(quote for expiry, vol in zip(expiries, read) for quote in _stripped_quotes(expiry, vol)),
+        _worst_first(
+            ((expiry, expiry.breaches(earlier)) for earlier, expiry in zip([None, *expiries], expiries)), tolerance
+        ),
+        _worst_first(((expiry, expiry.misses(vol)) for expiry, vol in zip(expiries, read)), tolerance),
     )
 
 
@@ -124,9 +130,9 @@ def _rows(quotes: Iterable[OptionQuote], strike_type: str, maturity: int) -> dic
 def _on_forwards(engine: AnyOptionEngine, expiries: list[StrippedExpiry], kind: QuoteKind) -> AnyOptionEngine:
     """Give the engine the stripped forwards, with the market that they were measured on."""
     live = engine.pricer.market
-    if not live.inputs.forwards and all(each.source == "model" for each in expiries):
+    if not live.inputs.forwards and all(expiry.source == "model" for expiry in expiries):
         return engine
-    forwards = LiveForwards(kind, tuple((each.day, each.forward) for each in expiries))
+    forwards = LiveForwards(kind, tuple((expiry.day, expiry.forward) for expiry in expiries))
     market = expiries[0].trades.market
     origin = market.with_inputs(forwards=forwards.read())
     return with_inputs(
@@ -142,9 +148,9 @@ def _stripped_quotes(expiry: StrippedExpiry, vols: np.ndarray) -> Iterable[Strip
 
 def _worst_first(found: Iterable[tuple[StrippedExpiry, Iterable[Breach]]], tolerance: float) -> tuple[Violation, ...]:
     violations = (
-        Violation(each.date, float(each.strikes[position]), Side(sign), rule, float(size / each.factor))
-        for each, breaches in found
+        Violation(expiry.date, float(expiry.strikes[position]), Side(sign), rule, float(size / expiry.factor))
+        for expiry, breaches in found
         for position, sign, rule, size in breaches
-        if size > tolerance * each.factor
+        if size > tolerance * expiry.factor
     )
     return tuple(sorted(violations, key=lambda violation: -violation.size))

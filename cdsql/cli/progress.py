@@ -58,7 +58,7 @@ class Progress:
 
     def _watch(self, is_terminal: bool) -> None:
         start = time.monotonic()
-        (wait, gap) = ON_A_TERMINAL if is_terminal else IN_A_LOG
+        wait, gap = ON_A_TERMINAL if is_terminal else IN_A_LOG
         while not self._over.wait(wait):
             wait = gap
             line = f"cdsql: {self._stage}{self._share}, after {time.monotonic() - start:.0f} s"

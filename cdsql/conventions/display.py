@@ -68,7 +68,7 @@ def text_table(columns: Columns) -> str:
         numeric = any(isinstance(value, float) for value in values)
         cells = [printable(name), *(cell(value, places) for value in values)]
         width = min(max(map(len, cells)), 200)
-        shown.append([each.rjust(width) if numeric else each.ljust(width) for each in cells])
+        shown.append([cell.rjust(width) if numeric else cell.ljust(width) for cell in cells])
     return "\n".join("  ".join(cells).rstrip() for cells in zip(*shown))
 
 

@@ -55,7 +55,7 @@ def riskified_upfront(spread: Floats, coupon: float, riskless_pv01: Floats, reco
         The recovery that convention assumes.
     """
     quoted = SPREAD.check_all("spread", spread)
-    (coupon, pv01, recovery) = _terms(coupon, riskless_pv01, recovery)
+    coupon, pv01, recovery = _terms(coupon, riskless_pv01, recovery)
     return _plain((quoted - coupon) * riskify(pv01, quoted / (1 - recovery)))
 
 
@@ -70,7 +70,7 @@ def riskified_spread(upfront: Floats, coupon: float, riskless_pv01: Floats, reco
         As in `riskified_upfront`.
     """
     amount = NUMBER.check_all("upfront", upfront)
-    (coupon, pv01, recovery) = _terms(coupon, riskless_pv01, recovery)
+    coupon, pv01, recovery = _terms(coupon, riskless_pv01, recovery)
     if not everywhere(reached := (amount >= -coupon * pv01) & (amount < 1 - recovery)):
         raise InputError(f"No spread gives upfront={first_where(reached ^ True, amount):g}. Upfronts are decimals.")
     return _plain(unriskify(pv01, coupon, recovery, amount))

@@ -83,7 +83,7 @@ def _spell_out_market(engine: type[IndexOptionEngine]) -> None:
     """Show the keywords behind `**market` in an engine's signature and docstring."""
     own = inspect.signature(engine.__init__)
     if "market" in own.parameters and "__init__" in vars(engine):
-        leading = [each for each in own.parameters.values() if each.name != "market"]
+        leading = [parameter for parameter in own.parameters.values() if parameter.name != "market"]
         keywords = (inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=x) for name, x in _DEFAULTS.items())
         vars(engine.__init__)["__signature__"] = own.replace(parameters=[*leading, *keywords])
     lines = "".join(

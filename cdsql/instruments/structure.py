@@ -91,7 +91,11 @@ class Structure(Instrument):
     def setPricingEngine(self, engine: AnyEngine) -> None:
         """Give `engine` to every leg that it fits. Those must be on one underlying, since an engine has one market."""
         outrights = [leg.outright for leg in self._flattened()]
-        fitting = [each for each in outrights if isinstance(engine, PricingEngine) and isinstance(each, engine.prices)]
+        fitting = [
+            outright
+            for outright in outrights
+            if isinstance(engine, PricingEngine) and isinstance(outright, engine.prices)
+        ]
         if not fitting:
             require_fit(outrights[0], engine)
         if len({_underlying(outright) for outright in fitting}) > 1:

@@ -63,9 +63,9 @@ class Constituent:
 
 def _weights(index: UnderlyingTerms, constituents: list[Constituent]) -> list[float]:
     """Check that the names, with the defaulted ones that are not among them, make up the whole index."""
-    listed = {each.name for each in constituents}
+    listed = {constituent.name for constituent in constituents}
     whole = index.factor(event for event in index.defaults if event.name not in listed)
-    given = [each.weight for each in constituents if each.weight is not None]
+    given = [constituent.weight for constituent in constituents if constituent.weight is not None]
     rest = whole - sum(given)
     sharing = len(constituents) - len(given)
     if rest <= 0 if sharing else abs(rest) > _WEIGHTS_ROUNDING:
@@ -73,8 +73,8 @@ def _weights(index: UnderlyingTerms, constituents: list[Constituent]) -> list[fl
             f"The constituents' weights add up to {sum(given):.6g}, but the index holds {whole:.6g} of them. Weights "
             "are decimals of the original index. A defaulted name is either left out, or named by its Default."
         )
-    weights = [rest / sharing if each.weight is None else each.weight for each in constituents]
-    own = dict(zip((each.name for each in constituents), weights))
+    weights = [rest / sharing if constituent.weight is None else constituent.weight for constituent in constituents]
+    own = dict(zip((constituent.name for constituent in constituents), weights))
     for event in index.defaults:
         if event.name in own and abs(own[event.name] - index.weight(event)) > _WEIGHTS_ROUNDING / 100:
             warn(
@@ -99,8 +99,11 @@ class LiveBasket(Source):
         self._kind = kind
         self.quotes = quotes
         self._members = {
-            each.name: (live_credit(each.credit_curve), number(f"the recovery of {each.name}", each.recovery, RECOVERY))
-            for each in constituents
+            constituent.name: (
+                live_credit(constituent.credit_curve),
+                number(f"the recovery of {constituent.name}", constituent.recovery, RECOVERY),
+            )
+            for constituent in constituents
         }
         self._weights = dict(zip(self._members, _weights(index, constituents)))
         self._frozen = Memo(8)
@@ -187,7 +190,7 @@ class IndexBasket:
         prices: Keyed[Date, Number] | None = None,
     ) -> None:
         listed = list(constituents) if isinstance(constituents, Iterable) else []
-        if not listed or not all(isinstance(each, Constituent) for each in listed):
+        if not listed or not all(isinstance(constituent, Constituent) for constituent in listed):
             raise InputError("constituents must be a list of cdsql.Constituent, with at least one.")
         for name, twins in group_by(listed, lambda each: each.name).items():
             if len(twins) > 1:

@@ -37,7 +37,7 @@ def heat_map(results: ScenarioResults, confidence: float | None = 0.99) -> Figur
     moves = {name: values for name, values in moves.items() if any(value != values[0] for value in values)}
     plain = not any(isinstance(value, dict) for values in moves.values() for value in values)
     levels = {name: sorted(set(values)) for name, values in moves.items()} if plain else {}
-    size = np.prod([len(each) for each in levels.values()])
+    size = np.prod([len(level) for level in levels.values()])
     is_grid = len(levels) in (1, 2) and size == len(set(zip(*moves.values())))
 
     figure = new_figure(7.5 * len(results.currencies), 4.6)
@@ -65,7 +65,7 @@ def _draw_grid(
     moves: Mapping[str, Sequence[Floats]],
     levels: Mapping[str, Sequence[Floats]],
 ) -> None:
-    cells = np.zeros([len(each) for each in levels.values()])
+    cells = np.zeros([len(level) for level in levels.values()])
     cells[tuple([levels[name].index(value) for value in values] for name, values in moves.items())] = total
     cells = np.atleast_2d(cells.T)
     reach = np.abs(total).max() or 1.0

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -111,16 +113,28 @@ class Profile:
         """Return every factor at which the P&L at the horizon changes its sign."""
         factors = np.geomspace(_LOWEST_FACTOR, self._highest_factor(), _SEARCH_POINTS)
         pnl = self.pnl(factors, self.horizon)
-        matters = np.abs(pnl) > 1e-9 * np.abs(pnl).max()  # a costless structure is flat at zero between its strikes
-        factors = factors[matters]
-        pnl = pnl[matters]
-        crossings = np.flatnonzero(np.diff(np.sign(pnl)))
-        if not crossings.size:
+        nothing = 1e-9 * np.abs(pnl).max()
+        lefts = []  # each breakeven lies between the factor at one of these places and the next
+        targets = []
+        for before, after in pairwise(np.flatnonzero(np.abs(pnl) > nothing).tolist()):
+            if pnl[before] * pnl[after] > 0:
+                continue
+            if after - before <= 2:
+                lefts.append(before if pnl[before] * pnl[before + 1] <= 0 else before + 1)
+                targets.append(0.0)
+            else:  # a structure that costs nothing is flat at zero between its strikes, and breaks even at both
+                lefts += [before, after - 1]
+                targets += [math.copysign(nothing, pnl[before]), math.copysign(nothing, pnl[after])]
+        if not lefts:
             return np.empty(0)
-        lows = factors[crossings]
-        highs = factors[crossings + 1]
-        slopes = np.diff(pnl)[crossings] / (highs - lows)
-        return solve_increasing(lambda at: self.pnl(at, self.horizon) / slopes, lows, highs, (lows + highs) / 2, 1.0)
+        lows = factors[lefts]
+        highs = factors[1:][lefts]
+        slopes = np.diff(pnl)[lefts] / (highs - lows)
+
+        def gap(tried: Array) -> Array:
+            return (self.pnl(tried, self.horizon) - targets) / slopes
+
+        return solve_increasing(gap, lows, highs, (lows + highs) / 2, 1.0)
 
     def breakevens(self) -> list[float]:
         """Return every level at the horizon at which the P&L is zero, in increasing order."""

@@ -90,7 +90,7 @@ class FrozenSurface(VolReader, Generic[OptionS]):
         return self.model.broadcasts
 
     def read(self, trades: AnyTrades) -> Floats:
-        """Return the vols at which the batch's own model gives the surface's premiums."""
+        """Return the vols at which the trades' own model gives the surface's premiums."""
         contract = trades.contract
         market = trades.market
         slice = trades.slice()

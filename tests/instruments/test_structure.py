@@ -73,7 +73,9 @@ def test_zero_cost_strike_makes_the_premiums_equal():
     engine = PV(flat_rates(), 0.44, spread=0.00505)
     receiver = index_option(engine, cdsql.Receiver, 0.0045)
     strike = cdsql.Structure([receiver, (-1, index_option(engine))]).zeroCostStrike()
-    assert index_option(engine, strike=strike).NPV() == pytest.approx(receiver.NPV(), rel=1e-8)
+    payer = index_option(engine, strike=strike)
+    assert payer.NPV() == pytest.approx(receiver.NPV(), rel=1e-8)
+    assert cdsql.Structure([receiver, (-1, payer)]).breakevens() == pytest.approx([0.0045, strike], rel=1e-5)
 
 
 def test_two_currencies_are_refused_and_two_underlyings_have_no_delta():

@@ -51,7 +51,7 @@ class FpmlTrade(NamedTuple):
 
 def ids_of(trade: Element) -> dict[str, str]:
     identifiers = trade.iterfind("tradeHeader/partyTradeIdentifier")
-    found = [(_party(each, "partyReference"), text_at(each, ".//tradeId")) for each in identifiers]
+    found = [(_party(identifier, "partyReference"), text_at(identifier, ".//tradeId")) for identifier in identifiers]
     return {party: next(name for owner, name in found if owner == party) for party, _ in found}
 
 
@@ -99,7 +99,7 @@ def read_trade(trade: Element) -> FpmlTrade:
 
 def _swap(swap: Element, terms: Element) -> Deal:
     amounts = [*swap.iterfind("protectionTerms/calculationAmount"), *swap.iterfind("feeLeg//calculationAmount")]
-    sizes = {(text_at(each, "currency"), number_at(each, "amount")) for each in amounts}
+    sizes = {(text_at(amount, "currency"), number_at(amount, "amount")) for amount in amounts}
     if len(sizes) > 1:
         raise unvalued("a swap whose legs differ in notional or currency")
     currency, notional = needed(next(iter(sizes), None), "notional")
@@ -172,7 +172,7 @@ def _schedule(deal: Deal, payments: Element) -> str:
 def _paid(swap: Element, protected: str, currency: str) -> float | None:
     """Return what the buyer of protection pays besides coupons. A singlePayment is always the buyer's."""
     payments = [*swap.iterfind("feeLeg/initialPayment"), *swap.iterfind("feeLeg/singlePayment")]
-    signs = (1 if _party(each, "payerPartyReference") in ("", protected) else -1 for each in payments)
+    signs = (1 if _party(payment, "payerPartyReference") in ("", protected) else -1 for payment in payments)
     return sum(sign * _amount(each, currency) for sign, each in zip(signs, payments)) if payments else None
 
 
@@ -211,4 +211,4 @@ def _add_option(deal: Deal, option: Element) -> None:
         deal.strike = needed(spread or price or at_coupon, "strike")
         deal.strike_type = "spread"
     if premiums := [each for each in option.iterfind("premium") if each.find(".//amount") is not None]:
-        deal.premium = sum(_amount(each, deal.currency) for each in premiums)
+        deal.premium = sum(_amount(premium, deal.currency) for premium in premiums)

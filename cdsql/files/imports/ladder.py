@@ -32,7 +32,8 @@ _BY_ROW = re.compile(r"(?i)\b(?:type|side|p/[rc]|pay/rec|put/call)\b")
 _ANY_SIDE = "either"
 _TOKEN = re.compile(rf"(?i)\[[^\]]*\]|\([^)]*\)|(?:{_NUMBER}|-+) {{0,4}}/ {{0,4}}(?:{_NUMBER}|-+)(?![^\s*])|[^\s*]+")
 _FIGURE = re.compile(rf"(?i)[\[(].*[\])]|[-+~$]?{_NUMBER}(?:%|v|bps?|x|d|k|mm)?(?:/[-+]?{_NUMBER}%?)?|unch\w*")
-_UNREAD_COST, _MOST_WORDS = 6.0, 80
+_UNREAD_COST = 6.0
+_MOST_WORDS = 80
 _WIDTHS = {"spaced": 2, "dashed": 3}  # the tokens in a bid and ask
 FORMS = ("slashed", "spaced", "dashed", "single")
 
@@ -118,7 +119,7 @@ class _HeadingReader:
         words: list[Word] = []
         matches = list(re.finditer(r"\[[^\]]*\]|[^\s>]+", _FILLER.sub(lambda m: " " * len(m[0]), cell)))
         for before, match, after in zip([None, *matches], matches, [*matches[1:], None]):
-            (role, end) = _role(match[0])
+            role, end = _role(match[0])
             centre = (match.start() + match.end()) / 2
             describes = after and after.start() - match.end() == 1 and _OF_A_SIDE.fullmatch(after[0])  # "Pay Delta"
             if _MONTH.fullmatch(match[0]):
@@ -266,7 +267,7 @@ def _match(words: Sequence[Word], tokens: Sequence[Token], form: str) -> Match:
         options: list[Match] = [(math.inf, ())]
         for count, cost in _ways(words[i], tokens[j:], form, is_short):
             taken = tokens[j : j + count]
-            (rest, later) = best(i + 1, j + count)
+            rest, later = best(i + 1, j + count)
             distance = abs(sum(token.centre for token in taken) / count - words[i].centre) if count else 0.0
             values = tuple(value for token in taken[:: max(count - 1, 1)] for value in token.values)
             options.append((cost + rest + 0.01 * min(distance, 20), (values, *later)))

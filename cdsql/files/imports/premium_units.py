@@ -6,7 +6,8 @@ from statistics import median
 from typing import NamedTuple
 
 BP_PER_UNIT = {"bp": 1.0, "cents": 1.0, "points": 100.0, "32nds": 100 / 32}
-_USUAL_ANNUITY, _MOST_ANNUITY = 4.0, 10.0
+_USUAL_ANNUITY = 4.0
+_MOST_ANNUITY = 10.0
 _SLACK = 4.0  # the factor by which a rough test may miss; the two units differ by 100
 
 
@@ -38,8 +39,8 @@ def could_be(unit: str, strips: Sequence[WrittenPremiums], priced: bool) -> bool
         for strip in strips
     ]
     count = len(strips)
-    outcomes = ([outcome for each in tests[i : i + count] for outcome in each] for i in range(0, len(tests), count))
-    return all(median(each) > 0 for each in outcomes if each)
+    outcomes = ([outcome for test in tests[i : i + count] for outcome in test] for i in range(0, len(tests), count))
+    return all(median(outcome) > 0 for outcome in outcomes if outcome)
 
 
 def _parity(strip: WrittenPremiums, scale: float, slope: float) -> Iterator[bool]:

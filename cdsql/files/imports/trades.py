@@ -133,7 +133,7 @@ class _Import:
         if wanted is None:
             self._assumed[names[trade.buyer][0]] = None
         elif len(ours := [party for party in names if squeeze(wanted) in map(squeeze, names[party])]) != 1:
-            between = " and ".join(" or ".join(dict.fromkeys(each)) for each in names.values())
+            between = " and ".join(" or ".join(dict.fromkeys(aliases)) for aliases in names.values())
             raise InputError(f"--party {wanted} is not one of its two sides, which are {between}.")
         if ours[0] != trade.buyer:
             deal.reverse()

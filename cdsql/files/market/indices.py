@@ -75,7 +75,7 @@ def index_terms(name: str, section: Section) -> IndexTerms:
         section.require(*(["family"] if "series" in section or "years" in section else ["maturity", "coupon"]))
         standard = index_name(name)
         standard = standard._replace(years=standard.years or 5) if standard and standard.series else None
-    defaults = [read_default(each) for each in section.tables("defaults", DEFAULT_KEYS)]
+    defaults = [read_default(default) for default in section.tables("defaults", DEFAULT_KEYS)]
     return IndexTerms(
         CreditIndex(**terms, defaults=defaults, name=name),
         standard,

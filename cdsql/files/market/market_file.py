@@ -70,7 +70,11 @@ class MarketFile:
 
     def indices(self, test: Callable[[IndexMarket], object] = bool) -> list[IndexMarket]:
         """List the indices, or those that pass a test."""
-        return [each for each in self.underlyings.values() if isinstance(each, IndexMarket) and test(each)]
+        return [
+            underlying
+            for underlying in self.underlyings.values()
+            if isinstance(underlying, IndexMarket) and test(underlying)
+        ]
 
     def find(
         self, text: str, series: int | None = None, years: int | None = None, terms: CurveTerms = _ANY_CURVE

@@ -44,7 +44,7 @@ class Section:
 
     def _unknown(self, key: str, value: object, known: list[str]) -> str:
         near = nearest(key, known, 0.6)
-        (group, _, name) = self.place.partition(".")
+        group, _, name = self.place.partition(".")
         if isinstance(value, dict) and name and "." not in name and not nearest(key, known, 0.8):
             while (
                 isinstance(value, dict)

@@ -276,7 +276,7 @@ def _sides(table: Table, numbers: Numbers) -> list[tuple[Premium, Premium]]:
         return list(zip(payers, receivers))
     premiums = _side(table, numbers, "mid", "bid", "ask")
     types = table.words("type", {word: side for side, words in _SIDES.items() for word in words})
-    table.require("type", (types == "") & np.array([each is not None for each in premiums]), "payer or receiver")
+    table.require("type", (types == "") & np.array([premium is not None for premium in premiums]), "payer or receiver")
     return [(premium, None) if kind == "payer" else (None, premium) for premium, kind in zip(premiums, types)]
 
 

@@ -52,7 +52,8 @@ class Heading(NamedTuple):
     rank: int = 0
 
 
-_BY_USER, _FALLBACK = -1, 100
+_BY_USER = -1
+_FALLBACK = 100
 
 
 class Header(NamedTuple):

@@ -94,7 +94,7 @@ def _load(data: bytes, values: bool) -> Any:
 
 def _choose(path: str, book: Any, layout: Layout, sheet: str | None) -> str:
     """Take a hidden sheet only by its name."""
-    names = [each.title for each in book.worksheets]
+    names = [worksheet.title for worksheet in book.worksheets]
     if sheet is not None:
         if sheet not in names:
             raise FileError(f"{path} has no sheet {sheet!r}, only {', '.join(map(repr, names))}.")

@@ -1,4 +1,4 @@
-"""From the cells that the rows of one block share to an instrument's class, arguments and engine."""
+"""From the cells that the rows of one group share to an instrument's class, arguments and engine."""
 
 import re
 from typing import NamedTuple

@@ -54,7 +54,7 @@ def read_terms(table: Table, market: MarketFile) -> RowTerms:
     found = read_underlyings(table, market, curves=curves)
     names = found.names
     check_curves(table, market, names, curves)
-    on_index = among(names, [each.name for each in market.indices(bool)])
+    on_index = among(names, [index.name for index in market.indices(bool)])
     products, kinds = _products(table, on_index, ~on_index & (names != ""))
     cds, index_option, name_option, lock, recovery_option = kinds
     option = name_option | index_option
@@ -145,11 +145,11 @@ def _name_by_terms(table: Table, market: MarketFile, numbers: Numbers, maturity:
         market.indices(bool), lambda x: (x.currency, day_of("maturity", x.index.maturity), round(x.index.coupon, 10))
     )
     for rows in (rows for rows in grouped(keys, len(table)) if kinds[rows[0]] == "index"):
-        (written, red, currency) = (cells[codes[rows[0]]] for codes, cells in columns)
+        written, red, currency = (cells[codes[rows[0]]] for codes, cells in columns)
         i = rows[0]
         terms = currency.upper(), maturity[i], round(coupons[i], 10)
         fits = by_terms.get(terms, [])
-        if market.find(written) in [each.name for each in fits] or (red and market.find(red)):
+        if market.find(written) in [fit.name for fit in fits] or (red and market.find(red)):
             continue
         known = index_name(written)  # a standard index is never taken for one of another family
         fits = [index for index in fits if not (known and index.standard and index.standard.family != known.family)]
@@ -165,12 +165,12 @@ def _name_by_terms(table: Table, market: MarketFile, numbers: Numbers, maturity:
 def _trade_dates(
     table: Table, market: MarketFile, found: RowUnderlyings, index_option: Mask
 ) -> tuple[Positions, Positions]:
-    """Return every trade date, and again those that matter. Elsewhere they change nothing, and would only split blocks.
+    """Return every trade date, and again those that matter. Elsewhere they change nothing, and would only split groups.
 
     An option's version says as well as its trade date which defaults it covers.
     """
     hit = market.indices(lambda each: each.index.defaults)
-    matters = index_option & among(found.names, [each.name for each in hit])
+    matters = index_option & among(found.names, [index.name for index in hit])
     traded = read_days(table, "trade_date", matters)
     days = traded * matters
     _note(table, traded > market.date.serialNumber(), "the trade date is after the market's")
@@ -208,7 +208,7 @@ def _check_tenor(table: Table, where: Mask, maturity: Positions, traded: Positio
     """A single name's maturity is at most its tenor away, and just that far from its trade date."""
     codes, cells = table.distinct("tenor")
     digits = ["".join(filter(str.isdigit, squeeze(cell).rpartition("x")[2][:2])) for cell in cells]
-    days = 365.25 * np.array([int(each or 0) for each in digits])[codes]
+    days = 365.25 * np.array([int(years or 0) for years in digits])[codes]
     gap = maturity - np.where(traded > 0, traded, today) - days
     for i in np.flatnonzero(
         where & (days > 0) & ((gap > 2 * _TENOR_SLACK) | ((traded > 0) & (gap < -_TENOR_SLACK)))

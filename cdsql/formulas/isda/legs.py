@@ -66,7 +66,7 @@ def grid_of(schedules: Schedule | tuple[Schedule, ...], nodes: bytes) -> Integra
     """
     listed: Sequence[Schedule] = [schedules] if isinstance(schedules, Schedule) else schedules
     first = max(listed[0].trade_day, listed[0].boundaries[0] - 1)
-    coupons = sorted({pair for each in listed for pair in zip(each.observed_days, each.payment_days)})
+    coupons = sorted({pair for schedule in listed for pair in zip(schedule.observed_days, schedule.payment_days)})
     observed, payments = np.array(coupons, dtype=float).T
     days = np.unique(np.concatenate([[first], observed, np.frombuffer(nodes)]))
     days = days[(days >= first) & (days <= observed[-1])]
@@ -79,7 +79,7 @@ def grid_of(schedules: Schedule | tuple[Schedule, ...], nodes: bytes) -> Integra
         cover = 1.0 * (days[1:] <= each.maturity)
         period_start = boundaries[np.searchsorted(each.observed_days, days[1:])] - 1
         in_days = fractions, cover * ACCRUAL_BASIS, cover * (days[:-1] - period_start + 0.5), cover * np.diff(days)
-        columns.append([*(x / ACCRUAL_BASIS for x in in_days), each.accrued_days / ACCRUAL_BASIS])
+        columns.append([*(weight / ACCRUAL_BASIS for weight in in_days), each.accrued_days / ACCRUAL_BASIS])
     weights = columns[0] if isinstance(schedules, Schedule) else [np.stack(x, axis=-1) for x in zip(*columns)]
     return IntegrationGrid(*listed[0][:2], days, days.searchsorted(np.asarray(observed)), payments, *weights)
 

@@ -34,7 +34,8 @@ _TIGHT, _TIGHT_SHARE = 1.5e-5, 0.05  # a butterfly of quotes below this, and thi
 _IF_TIGHT, _IF_NEGATIVE = 0.15, 3.0  # what is let through, as a multiple of the amount by which it is tight or negative
 _PROBE = 0.2
 _VISITS_BEFORE_CHECKING_ALL = 3
-_MOST_STEP, _MOST_STEPS = 0.1, 40
+_MOST_STEP = 0.1
+_MOST_STEPS = 40
 
 
 class _CheckedStrikes:
@@ -42,7 +43,7 @@ class _CheckedStrikes:
 
     def __init__(self, smile: Smile) -> None:
         knots = smile.knots
-        (left, right) = smile.wings
+        left, right = smile.wings
         steps = np.maximum(np.round(_LEAST_INTERVALS * np.diff(knots) / np.ptp(knots)), 3).astype(int)
         inner = [np.linspace(a, b, count, endpoint=False) for a, b, count in zip(knots, knots[1:], steps)]
         if not smile.price_struck:
@@ -110,7 +111,7 @@ def butterflies(cash: Array, payers: Array, rules: _Rules | None = None) -> Arra
     """Return what each point's butterfly is worth; at the two ends, the spread that must not be negative."""
     rules = rules or _Rules.of(_points(np.arange(cash.shape[-1])))
     at = payers.take(rules.points, -1)
-    (share, reach) = rules.shares(cash)
+    share, reach = rules.shares(cash)
     left = at[..., 0, :]
     return left + (at[..., 2, :] - left) * share - at[..., 1, :] - reach * rules.of_receivers
 

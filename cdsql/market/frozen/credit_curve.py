@@ -159,7 +159,9 @@ class CreditQuotes:
 def _laid_out(day: int, contracts: Sequence[Periods], discount: Curve, nodes: Floats = ()) -> tuple[Array, Legs]:
     schedules = tuple(periods.schedule(day) for periods in contracts)
     require_cover("discount", discount, schedules[-1].payment_days[-1])
-    return np.array([day, *(each.maturity for each in contracts)], dtype=float), lay_out(schedules, discount, nodes)
+    return np.array([day, *(contract.maturity for contract in contracts)], dtype=float), lay_out(
+        schedules, discount, nodes
+    )
 
 
 def _shifted_spreads(tenors: Sequence[str], spreads: Array, shift: QuoteShift, day: int) -> Array:
@@ -203,8 +205,8 @@ class FrozenCreditCurve(FrozenInput):
         """Join curves of one family along an axis of names."""
         first = curves[0]
         if not first.quotes:
-            return FrozenCreditCurve(first.day, Curve.side_by_side([each.curve for each in curves]))
-        quoted = [each.quotes for each in curves if each.quotes]
+            return FrozenCreditCurve(first.day, Curve.side_by_side([curve.curve for curve in curves]))
+        quoted = [curve.quotes for curve in curves if curve.quotes]
         quotes = replace(
             first.quotes,
             levels=np.array([each.levels for each in quoted]),

@@ -106,8 +106,8 @@ class QuoteShift:
     @staticmethod
     def joined(shifts: Sequence[QuoteShift], as_rows: bool) -> QuoteShift:
         """Join shifts as the rows of many markets, or else as the names of one."""
-        knots = tuple(sorted({knot for each in shifts for knot in each.knots}))
-        aligned = [each._on_knots(knots) for each in shifts]
+        knots = tuple(sorted({knot for shift in shifts for knot in shift.knots}))
+        aligned = [shift._on_knots(knots) for shift in shifts]
         shift = join([each.shift for each in aligned], as_rows, len(knots))
         factor = join([each.factor for each in aligned], as_rows, len(knots))
         return QuoteShift(shift, factor, knots)

@@ -191,7 +191,9 @@ class Book:
         layout = self.contents.layout
         kept = np.ones(len(self), dtype=bool)
         if where is not None:
-            flags = np.array([bool(where(each)) for each in self.instruments()] if callable(where) else where)
+            flags = np.array(
+                [bool(where(instrument)) for instrument in self.instruments()] if callable(where) else where
+            )
             if flags.shape != kept.shape or (flags.size and flags.dtype != bool):
                 raise InputError(f"where must be a function, or True or False for each of the {len(self):,} trades.")
             kept &= flags.astype(bool)

@@ -84,8 +84,8 @@ def _side_by_side(alone: list[JointGroups]) -> JointGroups:
             vols.append(np.full(size, joint.trades.vol))
     quotes = [joint.trades.market.quotes for joint in owners]
     market = first.market.with_inputs(
-        credit=FrozenCreditCurve.side_by_side([each.credit for each in quotes if each.credit]),
-        recovery=_recoveries_side_by_side([each.recovery for each in quotes]),
+        credit=FrozenCreditCurve.side_by_side([quote.credit for quote in quotes if quote.credit]),
+        recovery=_recoveries_side_by_side([quote.recovery for quote in quotes]),
     )
     market.is_as_given = True
     terms = Terms(*map(np.concatenate, zip(*(joint.trades.terms for joint in alone))))

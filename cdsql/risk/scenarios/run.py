@@ -91,7 +91,7 @@ def run_scenarios(
     array([4632.])
     """
     listed: list[Scenario] = [scenarios] if isinstance(scenarios, Scenario) else list(scenarios)
-    if not isinstance(book, Book) or not listed or not all(isinstance(each, Scenario) for each in listed):
+    if not isinstance(book, Book) or not listed or not all(isinstance(scenario, Scenario) for scenario in listed):
         raise InputError("run_scenarios takes a cdsql.Book and at least one cdsql.Scenario.")
     if by_trade is None:
         by_trade = len(book) * len(listed) <= _MOST_CELLS_KEPT
