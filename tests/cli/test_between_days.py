@@ -331,3 +331,42 @@ def test_command_writes_to_a_standard_output_that_is_only_text():
     with contextlib.redirect_stdout(io.StringIO()) as printed:
         assert main(["demo", "--format", "csv"]) == 0
     assert printed.getvalue().startswith("id,currency,npv")
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [
+        ("Structure", "Outright"),
+        ("Settlement", "2026-01-09"),
+        ("Factor", "Credit"),
+        ("Tier", "Gold"),
+        ("FEP Date", "soon"),
+        ("Settlement Currency", "US Dollar"),
+    ],
+)
+def test_column_that_only_shares_a_terms_heading_changes_nothing(rows, heading, cell):
+    lines = ["A,IG45,payer,Mar26,55,1e7", "B,IG45,payer,Mar26,60,1e7"]
+    header = "id,underlying,type,expiry,strike,notional"
+    files = (
+        write("plain.csv", header, *lines),
+        write("tagged.csv", f"{header},{heading}", *(f"{line},{cell}" for line in lines)),
+    )
+    plain, tagged = (
+        [(row["id"], row["npv"]) for row in rows("price", file, "--market", market("2026-01-06"))] for file in files
+    )
+    assert tagged == plain
+
+
+def test_terminals_tickers_of_a_price_and_of_a_name_are_read_from_the_row_above_their_closes(rows):
+    above = ",CDX HY CDSI GEN 5Y PRC Corp,ACME CDS USD SR 5Y D14 Corp"
+    history = write("h.csv", above, "Dates,PX_LAST,PX_LAST", "2026-01-05,107,150", "2026-01-06,107.5,140")
+    trades = write(
+        "t.csv",
+        "id,underlying,product,type,notional,maturity",
+        "H,HY45,cds,receiver,1e7,",
+        "N,ACME,cds,payer,1e7,2030-12-20",
+    )
+    table = rows("history", trades, "--market", market("2026-01-06"), "--history", history)
+    earlier = {row["id"]: row for row in table if row["date"] == "2026-01-05"}
+    assert float(earlier["H"]["upfront_pct"]) == pytest.approx(-7)
+    assert float(earlier["N"]["spread_bp"]) == pytest.approx(150, rel=0.01)

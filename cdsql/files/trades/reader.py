@@ -56,7 +56,7 @@ LAYOUT = Layout(
         "upfront": ("strike upfront",),
         **dict.fromkeys(("coupon", "strike_rpv01", "pay_at", "premium", "start", "effective", "schedule"), ()),
         **dict.fromkeys(("knockout", "underlying_type"), ()),
-        **dict.fromkeys((*ALSO_TAGS, "fep_start", STRUCTURE), ()),
+        **dict.fromkeys((*ALSO_TAGS, STRUCTURE), ()),
         **DETAILS,
     },
     required=("underlying", "notional"),
@@ -135,7 +135,7 @@ def checked_trades(
     if "id" not in table.cells:
         table.put("id", [f"row {row}" for row in table.rows])
     structure_column = None
-    if STRUCTURE in table.cells:
+    if any(table.distinct(STRUCTURE)[1]):
         table.release(STRUCTURE)  # it is checked as any other column is, and stays as a tag
         structure_column = table.others[-1]
     checked = [*account_for_others(table), structure_column]

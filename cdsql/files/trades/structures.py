@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 
+from cdsql.conventions.text import squeeze
 from cdsql.errors import warn
 from cdsql.files.market.market_file import MarketFile
 from cdsql.files.tables.table import Table
@@ -10,6 +11,7 @@ from cdsql.formulas.numerics.groups import grouped
 from cdsql.risk.books.contents import LegId
 
 STRUCTURE = "structure"
+_NO_STRUCTURE = ("", "outright", "single", "singleleg", "vanilla", "none", "no")  # what a desk writes for a lone trade
 
 
 def leg_ids(table: Table, column: str, ids: Sequence[str], market: MarketFile, names: Labels) -> list[Hashable]:
@@ -23,7 +25,7 @@ def leg_ids(table: Table, column: str, ids: Sequence[str], market: MarketFile, n
     rows_by_id = {trade: row for row, trade in enumerate(ids)}
     for rows in grouped([codes], len(table)):
         structure = structures[codes[rows[0]]]
-        if not structure or rows.size < 2:
+        if squeeze(structure) in _NO_STRUCTURE or rows.size < 2:
             continue
         currencies = {market.underlyings[name].currency for name in names[rows] if name}
         is_anothers_id = structure in rows_by_id and rows_by_id[structure] not in rows

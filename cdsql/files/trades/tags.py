@@ -18,7 +18,16 @@ from cdsql.formulas.numerics.groups import factorise
 from cdsql.risk.books.labels import PREMIUM, RESERVED, SETTLEMENT, TRADE_DATE, TRADED_LEVELS, as_labels
 
 # These columns have a meaning, and stay as tags under their own headings too.
-ALSO_TAGS = (*TRADED_LEVELS, "traded_level", "tier", "doc_clause", "factor", SETTLEMENT, "settlement_currency")
+ALSO_TAGS = (
+    *TRADED_LEVELS,
+    "traded_level",
+    "tier",
+    "doc_clause",
+    "factor",
+    "fep_start",
+    SETTLEMENT,
+    "settlement_currency",
+)
 TRADED_MEASURES = {
     "traded_spread": measures.QUOTED_SPREAD,
     "traded_price": measures.PRICE,
@@ -35,7 +44,7 @@ def read_tags(table: Table, market: MarketFile, terms: RowTerms, straddle_legs: 
     paid = premiums(table, terms.amounts["notional"], terms.is_cds, straddle_legs)
     known = _traded_levels(table, market, terms) | _settlement(table)
     tags = {}
-    columns = [*table.others, *(name for name in ALSO_TAGS if name in table.cells)]
+    columns = [*table.others, *(name for name in ALSO_TAGS if any(table.distinct(name)[1]))]
     for column in sorted(columns, key=lambda column: table.headings[column].position):
         heading = table.headings[column].text
         name = heading if column in ALSO_TAGS or heading in (*ALSO_TAGS, STRUCTURE) else column

@@ -94,7 +94,7 @@ def read_terms(table: Table, market: MarketFile) -> RowTerms:
         has_vol,
         _starts(table, np.where(option, expiry, market.date.serialNumber())),
         np.array(cells, dtype=object)[schedules],
-        read_days(table, "fep_start", index_option) * index_option,
+        read_days(table, "fep_start", covered_from > 0) * index_option,
     )
     signs, notionals = signs_and_notionals(table, numbers, kinds)
     amounts = {
@@ -222,7 +222,9 @@ def _check_currency(table: Table, market: MarketFile, names: Labels) -> None:
     written = {"currency": np.array([cell.upper() for cell in cells], dtype=object)[codes]} if any(cells) else {}
     codes, cells = table.distinct("settlement_currency")
     if any(cells):
-        written["settlement_currency"] = np.array([cell.upper() for cell in cells], dtype=object)[codes]
+        written["settlement_currency"] = np.array(
+            [cell.upper() if len(cell) == 3 else "" for cell in cells], dtype=object
+        )[codes]
     in_cells = Numbers.currencies(table.cells["notional"])
     if table.headings["notional"].currency or in_cells:
         written["notional"] = np.array(

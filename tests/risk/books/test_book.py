@@ -155,3 +155,12 @@ def test_hedge_of_positions_in_one_name_is_in_the_longest():
     hedges = cdsql.Book([short, long]).hedges()
     assert hedges["maturity"] == [long.maturity.to_date()]
     assert hedges["notional"] == pytest.approx([-1e6 * (1 + short.cs01() / long.cs01())], rel=1e-3)
+
+
+def test_greeks_are_chosen_by_name_and_a_tag_is_found_in_any_case():
+    option = index_option(PV(flat_rates(), 0.44, spread=0.005))
+    book = cdsql.Book([option], {"Strategy": "tail"})
+    columns = book.columns(["delta"])
+    assert (columns["delta"][0], "vega" in columns) == (pytest.approx(option.delta()), False)
+    explanation = cdsql.explain(book.snapshot(), book.snapshot())
+    assert list(book.totals(by="strategy")["strategy"]) == list(explanation.totals("strategy")["strategy"]) == ["tail"]
