@@ -19,6 +19,19 @@ def warn(message: str) -> None:
     warnings.warn(message, CdsqlWarning, stacklevel=3)
 
 
+class RepeatedNotes:
+    """Doubts that come up on many days, each of which is raised only the first time."""
+
+    def __init__(self) -> None:
+        self._given: set[str] = set()
+
+    def warn_once(self, message: str) -> None:
+        """Raise a doubt as `warn` does, unless it has been raised already."""
+        if message not in self._given:
+            self._given.add(message)
+            warn(message)
+
+
 class InputError(Error, ValueError):
     """An argument, quote or curve cannot be used."""
 

@@ -21,7 +21,7 @@ from cdsql.files.trades.structures import STRUCTURE
 from cdsql.formulas.slices.index import price_of_upfront
 from cdsql.instruments.index_option import PriceQuotedIndexOption
 from cdsql.instruments.option import Option
-from cdsql.instruments.outright import AnyOutright, with_trade
+from cdsql.instruments.outright import AnyOutright, scaled_outright
 from cdsql.instruments.position import CdsPosition
 from cdsql.instruments.sides import Payer
 from cdsql.market.cds import CreditIndex, StandardCds
@@ -39,6 +39,7 @@ from cdsql.valuation.contracts.base import OptionContract
 from cdsql.valuation.contracts.position import CdsContract
 
 _SMALLEST_NOTIONAL = 1e-9  # as a share of the trade that leaves it, below which a hedge is flat
+_OF_THE_OPTION_ALONE = (SETTLEMENT, STRUCTURE, *TRADED_LEVELS)  # tags that a delivered position does not inherit
 
 
 class Account:
@@ -146,7 +147,7 @@ class Account:
         settlement = settlement_of(option, self.engines, is_in_cash=holding.tags.get(SETTLEMENT) == "cash")
         self._hold(leg_id, None)
         self._receive(leg_id, option.currency, "exercise", settlement.cash)
-        closing = with_trade(option, option.trade._replace(notional=-option.notional))
+        closing = scaled_outright(option, -1.0)
         position = settlement.position
         action = "exercise" if settlement.is_exercised else "lapse"
         self._record(leg_id, action, closing, 0.0 if position else -settlement.cash, 0.0)
@@ -229,9 +230,8 @@ class Account:
             self._deal(leg_id, "open", trade, at_mid=True)
         elif PREMIUM in tags or level:
             paid = cast(float, tags[PREMIUM]) if PREMIUM in tags else _cost_at(trade, cast(IndexQuote, level))
-            self._pay(
-                leg_id, "open", trade, paid, 0.0, level if level and level.kind is not QuoteKind.UPFRONT else None
-            )
+            recorded_level = level if level and level.kind is not QuoteKind.UPFRONT else None
+            self._pay(leg_id, "open", trade, paid, 0.0, recorded_level)
             self.entry(trade.currency).new_pnl += trade.NPV() - paid
         else:
             tags[PREMIUM] = self._deal(leg_id, "open", trade)
@@ -277,9 +277,6 @@ class Account:
         self._last_close = self.book.snapshot().legs if self.holdings else None
         self.is_open = False
         return self._entries
-
-
-_OF_THE_OPTION_ALONE = (SETTLEMENT, STRUCTURE, *TRADED_LEVELS)
 
 
 def _cost_at(position: AnyOutright, level: IndexQuote) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from cdsql.backtesting.ledger import Ledger
 from cdsql.backtesting.records import PNL_PARTS
-from cdsql.conventions.display import Columns, scale_for
+from cdsql.conventions.display import Columns, money_unit
 from cdsql.formulas.numerics.arrays import Floats
 from cdsql.formulas.numerics.groups import group_by
 
@@ -42,9 +42,9 @@ def ledger_charts(ledger: Ledger) -> dict[str, CurrencyCharts]:
 
 def _charts(currency: str, days: Columns) -> CurrencyCharts:
     def in_currency(title: str, lines: Mapping[str, Floats]) -> TimeChart:
-        size, suffix = scale_for(max(float(np.abs(values).max()) for values in lines.values()))
+        size, unit = money_unit(currency, np.array(list(lines.values())))
         scaled = {label: (np.asarray(values) / size).tolist() for label, values in lines.items()}
-        return TimeChart(title, f"{currency} {suffix}".strip(), scaled)
+        return TimeChart(title, unit, scaled)
 
     def times(scale: float, values: Sequence[float | None]) -> list[float | None]:
         return [None if value is None else scale * value for value in values]

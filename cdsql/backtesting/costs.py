@@ -4,7 +4,7 @@ import numpy as np
 
 from cdsql.backtesting.holdings import AnyUnderlying
 from cdsql.conventions.dates import date_of, day_of
-from cdsql.errors import warn
+from cdsql.errors import RepeatedNotes
 from cdsql.files.market.underlyings import IndexMarket
 from cdsql.files.quotes.sheet import SIDE_NAMES, QuoteSheet, bid_and_ask, premiums_today
 from cdsql.formulas.numerics.groups import group_by
@@ -12,7 +12,6 @@ from cdsql.formulas.slices.index import price_of_upfront, upfront_of_price
 from cdsql.instruments.index_option import BaseIndexOption, PriceQuotedIndexOption
 from cdsql.instruments.outright import AnyOutright
 from cdsql.instruments.position import CdsPosition
-from cdsql.market.live.source import today
 
 # The widths of a market for which the market file states none: in spread, or in points.
 _USUAL_WIDTHS = {"spread": 0.5e-4, "price": 0.05}
@@ -23,12 +22,7 @@ class TradingCosts:
     """Works out costs. It notes once each underlying for which it had to assume something."""
 
     def __init__(self) -> None:
-        self._noted: set[str] = set()
-
-    def _note(self, note: str) -> None:
-        if note not in self._noted:
-            self._noted.add(note)
-            warn(note)
+        self._notes = RepeatedNotes()
 
     def of(self, trade: AnyOutright, underlying: AnyUnderlying) -> float:
         """Return the cost in currency of doing this trade, which is on today's market."""
@@ -38,19 +32,23 @@ class TradingCosts:
             return abs(trade.notional) * per_unit_of_level * self.half_width(underlying)
         if isinstance(trade, BaseIndexOption) and isinstance(underlying, IndexMarket) and underlying.sheet:
             return _option_cost(trade, underlying, underlying.sheet)
-        self._note(f"{underlying.name} has no bids and asks for {type(trade).__name__}, so that trades at the mid.")
+        self._notes.warn_once(
+            f"{underlying.name} has no bids and asks for {type(trade).__name__}, so that trades at the mid."
+        )
         return 0.0
 
     def half_width(self, underlying: AnyUnderlying) -> float:
         """Return the distance from a swap's mid to its bid or its ask, in its own kind of quote."""
         if not isinstance(underlying, IndexMarket):
-            self._note(f"A single name's swap is taken to be {1e4 * _USUAL_WIDTH_OF_A_NAME:g} bp wide.")
+            self._notes.warn_once(f"A single name's swap is taken to be {1e4 * _USUAL_WIDTH_OF_A_NAME:g} bp wide.")
             return _USUAL_WIDTH_OF_A_NAME / 2
         if underlying.bid_ask is not None:
             return underlying.bid_ask / 2
         width = _USUAL_WIDTHS[underlying.strike_type]
         shown = f"{1e4 * width:g} bp" if underlying.strike_type == "spread" else f"{width:g} points"
-        self._note(f"{underlying.name} has no bid_ask in the market file, so it is taken to be {shown} wide.")
+        self._notes.warn_once(
+            f"{underlying.name} has no bid_ask in the market file, so it is taken to be {shown} wide."
+        )
         return width / 2
 
 
@@ -75,7 +73,7 @@ def _option_cost(option: BaseIndexOption, index: IndexMarket, sheet: QuoteSheet)
     strikes = [quote.strike for quote in smile]
     bids, asks = np.array([bid_and_ask(getattr(quote, quoted_side)) for quote in smile]).T
     gaps = (asks - bids) / 2
-    is_current = sheet.day == today.day() and not sheet.at_other_refs and sheet.ref in (None, index.own_level())
+    is_current = not sheet.at_other_refs and sheet.is_current(index)
     strike = _strike_as_quoted(option, index, sheet.strike_type)
     if is_current and nearest == expiry and quoted_side == side and strikes[0] <= strike <= strikes[-1]:
         values = premiums_today(index, sheet.strike_type, date_of(expiry), strikes)[SIDE_NAMES.index(side)]

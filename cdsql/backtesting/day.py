@@ -41,7 +41,8 @@ class Day:
 
     @property
     def _open_account(self) -> Account:
-        if not self._account.date == self.date == date_of(today.day()) or not self._account.is_open:
+        is_running = self._account.is_open and self._account.date == self.date
+        if not is_running or date_of(today.day()) != self.date:
             raise InputError(f"The day {self.date} is over, or the evaluation date has been moved from it.")
         return self._account
 
@@ -85,9 +86,8 @@ class Day:
         account = self._open_account
         NON_NEGATIVE.check("band", band)
         hedges = account.book.hedges()
-        for name, maturity, coupon, bought in zip(
-            *(hedges[key] for key in ("underlying", "maturity", "coupon", "notional"))
-        ):
+        rows = zip(hedges["underlying"], hedges["maturity"], hedges["coupon"], hedges["notional"])
+        for name, maturity, coupon, bought in rows:
             own = [holding.outright for holding in account.holdings.values() if holding.name == name]
             options = [abs(trade.notional) for trade in own if isinstance(trade.trade.contract, OptionContract)]
             rounding = 1e-9 * max(abs(trade.notional) for trade in own)

@@ -13,7 +13,7 @@ from cdsql.errors import InputError
 from cdsql.files.market.market_file import MarketFile
 from cdsql.files.market.underlyings import IndexMarket, NameMarket
 from cdsql.instruments.instrument import Leg
-from cdsql.instruments.outright import AnyOutright, Trade, require_fit, with_contract, with_trade
+from cdsql.instruments.outright import AnyOutright, Trade, require_fit, scaled_outright, with_contract
 from cdsql.instruments.position import CdsPosition
 from cdsql.instruments.recovery import RecoveryOption, RecoveryProduct
 from cdsql.market.live.source import today
@@ -111,6 +111,6 @@ def holdings_of(book: Book) -> dict[Hashable, Holding]:
         contract = outright.trade.contract
         if isinstance(contract, IndexContract) and isinstance(contract.struck, int):
             tags.setdefault(TRADE_DATE, date_of(contract.struck))
-        whole = with_trade(outright, outright.trade._replace(notional=weight * outright.notional))
+        whole = scaled_outright(outright, weight)
         holdings[contents.ids[position]] = Holding(whole, tags)
     return holdings

@@ -73,11 +73,10 @@ def read_rules(source: Readable, encoding: str | None = None) -> Rules:
         elif not whole_number("roll", roll, 0):
             roll = "expiry"
         hedge = top.content.get("hedge", "band" if "band" in top else False)
-        hedge = (
-            {True: "daily", False: "none"}[hedge]
-            if isinstance(hedge, bool)
-            else top.word("hedge", ("daily", "band", "none"), hedge)
-        )
+        if isinstance(hedge, bool):
+            hedge = "daily" if hedge else "none"
+        else:
+            hedge = top.word("hedge", ("daily", "band", "none"), hedge)
         if (hedge == "band") != ("band" in top):
             raise InputError('band, in per cent of the notional, goes with hedge = "band", and each needs the other.')
         notional = top.number("notional", measures.NOTIONAL)

@@ -9,7 +9,6 @@ from cdsql.files.exercise import AnyOption, Exerciser, delivered_contract
 from cdsql.instruments.outright import AnyOutright
 from cdsql.instruments.position import CdsPosition
 from cdsql.instruments.sides import Payer, Receiver
-from cdsql.market.frozen.shock import MarketShock
 from cdsql.risk.books.book import Book
 
 
@@ -25,7 +24,7 @@ def settlement_of(option: AnyOutright, engines: DayEngines, is_in_cash: bool) ->
     """Exercise an option if its holder gains by that. A payoff of the user's own is always paid in cash."""
     if not isinstance(option, AnyOption):
         (group,) = Book([option]).contents.groups()
-        final = group.freeze().shocked(MarketShock(vol_days=-1))._replace(vol=0.0)  # no part of the day is left
+        final = group.freeze().without_time_value()
         return Settlement(True, option.notional * float(np.ravel(final.values())[0]))
     statement = Exerciser(engines.market)(option)
     if not statement.exercise:

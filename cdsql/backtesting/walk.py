@@ -1,12 +1,10 @@
 """Walking a book and a strategy through the days."""
 
 import datetime
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import ExitStack
 from functools import partial
 from typing import TypeAlias
-
-import QuantLib as ql
 
 from cdsql.backtesting.account import Account
 from cdsql.backtesting.costs import TradingCosts
@@ -21,7 +19,7 @@ from cdsql.conventions.text import listing
 from cdsql.errors import InputError, warn
 from cdsql.files.daily.markets import naming_the_day
 from cdsql.files.market.market_file import MarketFile
-from cdsql.market.live.source import evaluation_date, today
+from cdsql.market.live.source import evaluation_date, today, valuing_on_the_last_day
 from cdsql.risk.books.book import Book
 from cdsql.risk.books.contents import trade_id
 from cdsql.risk.books.labels import TRADE_DATE
@@ -77,7 +75,7 @@ def backtest(
     waiting = _WaitingTrades(book, day_of("markets", dates[0]))
     days: list[DayEntry] = []
     with ExitStack() as stack:
-        stack.enter_context(_valuing_on_the_last_day())
+        stack.enter_context(valuing_on_the_last_day())
         show = progress_bar(stack, len(dates), "days") if progress is True else progress
         for done, date in enumerate(dates, start=1):
             day = day_of("markets", date)
@@ -85,8 +83,8 @@ def backtest(
                 account.open_day(_market_of(markets, date))
                 waiting.enter(account)
                 if strategy:
-                    strategy(Day(account, waiting.ids()))
-                    ql.Settings.instance().evaluationDate = ql.Date(day)  # the strategy may have moved it
+                    with evaluation_date(day):  # the strategy may move it
+                        strategy(Day(account, waiting.ids()))
                 account.settle_expiries()
                 if hedge:
                     Day(account, ()).hedge()
@@ -107,20 +105,6 @@ def _market_of(markets: Mapping[datetime.date, MarketFile], date: datetime.date)
     if not isinstance(market, MarketFile) or market.date.serialNumber() != today.day():
         raise InputError(f"markets has {market!r}, which is not a market of that day.")
     return market
-
-
-@contextmanager
-def _valuing_on_the_last_day() -> Iterator[None]:
-    """Value a trade on its last day at its payoff, and leave QuantLib's settings as they were found."""
-    settings = ql.Settings.instance()
-    date = settings.evaluationDate
-    includes_last_day = settings.includeReferenceDateEvents
-    settings.includeReferenceDateEvents = True
-    try:
-        yield
-    finally:
-        settings.includeReferenceDateEvents = includes_last_day
-        settings.evaluationDate = date
 
 
 class _WaitingTrades:

@@ -9,8 +9,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import pairwise
 
-import QuantLib as ql
-
 from cdsql import __version__
 from cdsql.cli.commands import (
     backtest,
@@ -32,6 +30,7 @@ from cdsql.cli.job import Job
 from cdsql.cli.progress import Progress
 from cdsql.conventions.display import printable
 from cdsql.errors import BookError, Error, FileError
+from cdsql.market.live.source import valuing_on_the_last_day
 
 _COMMANDS = (
     quote,
@@ -71,7 +70,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(_unambiguous(sys.argv[1:] if arguments is None else arguments))
     progress = Progress()
     try:
-        with _own_settings(), _plain_warnings(progress), progress.watching():
+        with valuing_on_the_last_day(), _plain_warnings(progress), progress.watching():
             job = Job(options, progress)
             options.command(job)
             sys.stdout.flush()
@@ -119,18 +118,6 @@ def _in_full(error: Exception) -> list[str]:
     if isinstance(error, MemoryError):
         return ["There is not enough memory: split the book, or use fewer scenarios."]
     return str(error).split("\n  ")
-
-
-@contextmanager
-def _own_settings() -> Iterator[None]:
-    """Value a trade on its last day at its payoff, and leave QuantLib's settings as they were found."""
-    settings = ql.Settings.instance()
-    before = settings.evaluationDate, settings.includeReferenceDateEvents
-    settings.includeReferenceDateEvents = True
-    try:
-        yield
-    finally:
-        settings.evaluationDate, settings.includeReferenceDateEvents = before
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from cdsql.errors import InputError, warn
 from cdsql.files.market.document import MarketDocument, load_document
 from cdsql.files.market.indices import INDEX_KEYS, index_terms
 from cdsql.files.market.market_file import MarketFile, alias_key
+from cdsql.files.market.names import NAME_CURVE_KEYS
 from cdsql.files.sources.merging import TomlTable
 from cdsql.files.sources.reader import is_market_data, read_source
 from cdsql.files.sources.records import IndexSubject, RatesSubject
@@ -25,7 +26,6 @@ from cdsql.formulas.slices.index import upfront_of_price
 from cdsql.market.cds import CreditIndex
 
 _INDEX_TERMS = ("maturity", "coupon", "recovery", "currency")
-_NAME_CURVES = ("spreads", "upfronts", "par_spreads")
 
 
 def add_rates_and_date(parser: argparse.ArgumentParser) -> None:
@@ -198,7 +198,7 @@ class FlagMarket:
             self.assumptions.append(f"{text} recovers 40% on default.")
         if "currency" not in table:
             self.assumptions.append(f"{text} is in USD.")
-        for curve in _NAME_CURVES:
+        for curve in NAME_CURVE_KEYS:
             table.pop(curve, None)
         if "spread" in level:
             table["spreads"] = {str(options.maturity): level["spread"]}

@@ -6,6 +6,9 @@ from dataclasses import dataclass, fields
 from itertools import islice
 from typing import Any, TypeAlias
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 Columns: TypeAlias = Mapping[str, Any]  # lists, arrays or pandas columns, by heading
 
 _MOST_NOTEBOOK_ROWS = 60
@@ -48,6 +51,12 @@ def scale_for(largest: float) -> tuple[float, str]:
     return next(
         ((unit, word) for unit, word in ((1e9, "bn"), (1e6, "m"), (1e3, "k")) if largest >= 5 * unit), (1.0, "")
     )
+
+
+def money_unit(currency: str, amounts: ArrayLike) -> tuple[float, str]:
+    """Return the unit in which to draw some amounts, and its name, such as "USD m"."""
+    size, suffix = scale_for(float(np.abs(amounts).max()))
+    return size, f"{currency} {suffix}".strip()
 
 
 def cell(value: object, places: int) -> str:

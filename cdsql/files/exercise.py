@@ -14,7 +14,7 @@ from cdsql.instruments.cds_option import BaseCdsOption
 from cdsql.instruments.exercise import ExerciseStatement
 from cdsql.instruments.index_option import BaseIndexOption
 from cdsql.instruments.instrument import legs_of
-from cdsql.instruments.outright import with_trade
+from cdsql.instruments.outright import scaled_outright
 from cdsql.market.cds import StandardCds, cds_of, underlying_terms
 from cdsql.market.live.source import today
 from cdsql.risk.books.book import Book
@@ -30,7 +30,7 @@ def live_options(book: Book) -> dict[str, AnyOption]:
         legs = legs_of(instrument)
         for number, (weight, option) in enumerate(legs, start=1):
             if isinstance(option, AnyOption) and not option.isExpired():
-                whole = with_trade(option, option.trade._replace(notional=weight * option.notional))
+                whole = scaled_outright(option, weight)
                 options[f"{trade}/{number}" if len(legs) > 1 else trade] = cast(AnyOption, whole)
     return options
 

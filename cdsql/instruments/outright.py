@@ -203,6 +203,11 @@ def with_trade(sample: AnyOutright, trade: Trade) -> AnyOutright:
     return twin
 
 
+def scaled_outright(outright: AnyOutright, multiple: float) -> AnyOutright:
+    """Return the same outright with a multiple of its notional."""
+    return with_trade(outright, outright.trade._replace(notional=multiple * outright.notional))
+
+
 def with_contract(sample: AnyOutright, trade: Trade, underlying: object = None) -> AnyOutright:
     """Return an outright as `with_trade` does, on a contract that a later day's market has brought up to date.
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cdsql.conventions.dates import date_of
-from cdsql.conventions.display import printable, scale_for
+from cdsql.conventions.display import money_unit, printable
 from cdsql.errors import InputError
 from cdsql.instruments.instrument import Instrument
 from cdsql.plots.figure import new_figure
@@ -38,7 +38,8 @@ def payoff_figure(instrument_or_book: Instrument | Book) -> Figure:
     if profile.has_expiry:
         days[profile.horizon] += " (expiry)"
     lines = {day: profile.pnl(factors, day) for day in days}
-    unit, suffix = scale_for(max(float(np.abs(pnl).max()) for pnl in lines.values()))
+    contract = book.contents.groups()[0].contract
+    unit, unit_name = money_unit(contract.currency, list(lines.values()))
     scale = 1.0 if profile.is_in_price else 1e4
 
     figure = new_figure(8, 4.6)
@@ -53,9 +54,8 @@ def payoff_figure(instrument_or_book: Instrument | Book) -> Figure:
         if breakevens := [scale * level for level in profile.breakevens() if low < scale * level < high]:
             label = "breakeven, " + " and ".join(f"{level:.2f}" for level in breakevens)
             axes.plot(breakevens, np.zeros(len(breakevens)), "o", color="#d55e00", label=label)
-    contract = book.contents.groups()[0].contract
     axes.set_xlabel("price" if profile.is_in_price else "spread (bp)")
-    axes.set_ylabel(f"P&L ({contract.currency} {suffix}".strip() + ")")
+    axes.set_ylabel(f"P&L ({unit_name})")
     title = getattr(instrument_or_book, "name", None) or contract.name or "P&L"
     axes.set_title(printable(title[:80]), parse_math=False)
     axes.grid(alpha=0.25)

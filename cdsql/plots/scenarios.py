@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cdsql.conventions.display import scale_for
+from cdsql.conventions.display import money_unit
 from cdsql.errors import InputError
 from cdsql.formulas.numerics.arrays import Array, Floats
 from cdsql.plots.figure import new_figure
@@ -43,8 +43,8 @@ def heat_map(results: ScenarioResults, confidence: float | None = 0.99) -> Figur
     figure = new_figure(7.5 * len(results.currencies), 4.6)
     for currency, axes in zip(results.currencies, figure.subplots(1, len(results.currencies), squeeze=False)[0]):
         total = results.total(currency)
-        unit, suffix = scale_for(float(np.abs(total).max()))
-        title = f"P&L ({currency} {suffix}".strip() + ")"
+        unit, unit_name = money_unit(currency, total)
+        title = f"P&L ({unit_name})"
         axes.set_title(title)
         if is_grid:
             _draw_grid(figure, axes, total / unit, moves, levels)
@@ -77,6 +77,7 @@ def _draw_grid(
         step = 1 + len(labels) // 14
         axis.set_ticks(range(0, len(labels), step), labels[::step])
         axis.set_label_text(f"{name.replace('_', ' ')} ({unit})")
-    for (row, column), value in np.ndenumerate(cells) if cells.size <= _MOST_LABELLED_CELLS else ():
-        colour = "white" if abs(value) > 0.6 * reach else "black"
-        axes.text(column, row, f"{value:,.{int(reach < 100)}f}", ha="center", va="center", color=colour, fontsize=8)
+    if cells.size <= _MOST_LABELLED_CELLS:
+        for (row, column), value in np.ndenumerate(cells):
+            colour = "white" if abs(value) > 0.6 * reach else "black"
+            axes.text(column, row, f"{value:,.{int(reach < 100)}f}", ha="center", va="center", color=colour, fontsize=8)

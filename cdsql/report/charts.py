@@ -9,19 +9,13 @@ from itertools import pairwise
 import numpy as np
 
 from cdsql.backtesting.charts import TimeChart
-from cdsql.conventions.display import scale_for
+from cdsql.conventions.display import money_unit, scale_for
 from cdsql.conventions.text import counted
-from cdsql.formulas.numerics.arrays import Array, Floats
+from cdsql.formulas.numerics.arrays import Array
 from cdsql.report.axes import COLOURS, GAIN, LOSS, ChartAxes, key, padded
 from cdsql.report.page import paragraph, text
 
 _MOST_READINGS = 260
-
-
-def money_unit(currency: str, amounts: Floats) -> tuple[float, str]:
-    """Return the unit in which to draw some amounts, and its name."""
-    size, suffix = scale_for(float(np.abs(amounts).max()))
-    return size, f"{currency} {suffix}".strip()
 
 
 def _colour_of(amount: float, strength: float = 0.85) -> str:

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from cdsql.conventions.dates import date_of, day_of
-from cdsql.conventions.display import Columns
+from cdsql.conventions.display import Columns, money_unit
 from cdsql.engines.lognormal_index import LognormalPvIndexOptionEngine
 from cdsql.errors import InputError
 from cdsql.files.exercise import spot_of
@@ -22,7 +22,7 @@ from cdsql.instruments.sides import Payer
 from cdsql.market.live.source import today
 from cdsql.market.surface import CreditVolSurface
 from cdsql.report.axes import padded, round_ticks
-from cdsql.report.charts import heat_table, level_chart, money_unit, strike_bars
+from cdsql.report.charts import heat_table, level_chart, strike_bars
 from cdsql.report.page import in_columns, panel, paragraph
 from cdsql.risk.books.book import Book
 from cdsql.risk.books.contents import BookContents

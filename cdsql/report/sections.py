@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdsql.conventions.display import Columns, columns_of
+from cdsql.conventions.display import Columns, columns_of, money_unit
 from cdsql.files.desk import in_desk_units, tail
 from cdsql.files.market.market_file import MarketFile
 from cdsql.instruments.exercise import ExerciseStatement
-from cdsql.report.charts import heat_table, histogram, money_unit, waterfall
+from cdsql.report.charts import heat_table, histogram, waterfall
 from cdsql.report.page import card, in_columns, panel, paragraph, table, title_of
 from cdsql.report.tree import tree_table
 from cdsql.risk.books.book import Book

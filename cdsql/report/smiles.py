@@ -121,8 +121,7 @@ def _dealers_vols(index: IndexMarket, is_price: bool) -> dict[int, Array]:
     sheet = index.sheet
     if sheet is None or not sheet.premiums or (sheet.strike_type == "price") != is_price:
         return {}
-    is_current = sheet.day == today.day() and sheet.ref in (None, index.own_level())
-    quotes = sheet.quotes(index) if is_current else sheet.moved_quotes(index, sheet.strip(index))
+    quotes = sheet.quotes(index) if sheet.is_current(index) else sheet.moved_quotes(index, sheet.strip(index))
     by_expiry = {}
     for day, smile in group_by(quotes, lambda quote: day_of("expiry", quote.expiry)).items():
         strikes = np.array([quote.strike for quote in smile])

@@ -131,6 +131,10 @@ class FrozenTrades(NamedTuple, Generic[S]):
             vol = ShiftedVol(vol, shock.vol.at(days_left))
         return FrozenTrades(self.contract, self.market.shocked(shock, self.contract), self.model, self.terms, vol)
 
+    def without_time_value(self) -> FrozenTrades[S]:
+        """Return options that are on their last day as they are at its end, when not even a part of it is left."""
+        return self.shocked(MarketShock(vol_days=-1))._replace(vol=0.0)
+
     def with_part_of(self, other: FrozenTrades[S], factor: RiskFactor) -> FrozenTrades[S]:
         """Return the trades with one risk factor as it is in `other`, which are the same trades on the same day."""
         if factor is RiskFactor.VOL:

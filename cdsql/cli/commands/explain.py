@@ -53,12 +53,13 @@ def explained(job: Job, book: Book) -> ExplainedDay:
     earlier = checked_trades(source, previous, job.dialect, job.skip, (), steps, job.failed, as_held)
     ql.Settings.instance().evaluationDate = market.date
     levels = {name: dated.prices | dated.spreads for name, dated in history.items() if dated.spreads or dated.prices}
+    closing = _closing(job)
 
     def compare(earlier: Book, book: Book) -> Explanation:
         with evaluation_date(previous.date.serialNumber()):
             before = earlier.snapshot().legs
         after = book.snapshot().legs
-        return Explainer(before, after, ExpiryLevels(levels), closing=_closing(job)).explanation()
+        return Explainer(before, after, ExpiryLevels(levels), closing=closing).explanation()
 
     job.progress.stage("explaining")
     sound_books = (held.without(trade for trade in job.failed if trade in held) for held in (earlier, book))

@@ -12,7 +12,7 @@ from dataclasses import replace
 from cdsql.conventions.dates import Date, date_of, day_of
 from cdsql.conventions.text import counted
 from cdsql.errors import InputError, warn
-from cdsql.files.daily.terms import NAME_CURVE_KEYS, StandingTerms
+from cdsql.files.daily.terms import StandingTerms
 from cdsql.files.history.levels import LevelsByUnderlying, SeriesKind
 from cdsql.files.history.pooling import SeriesBySubject, levels_by_underlying, since_issue
 from cdsql.files.history.reader import read_series
@@ -20,6 +20,7 @@ from cdsql.files.history.subjects import subject_of
 from cdsql.files.market.context import MarketContext
 from cdsql.files.market.document import MarketDocument, load_document
 from cdsql.files.market.market_file import MarketFile
+from cdsql.files.market.names import NAME_CURVE_KEYS
 from cdsql.files.market.reader import build_market, models_of
 from cdsql.files.market.surface_file import with_sheet
 from cdsql.files.market.underlyings import IndexMarket, Models, NameMarket
@@ -78,12 +79,13 @@ def read_markets(
     terms = StandingTerms(document, models)
     terms_day = document.day if "date" in document.top else today.day()
     named = terms.market(date_of(terms_day))
-    sheets = []
     if quotes is not None:
         sheets = read_daily_sheets(quotes, named, dialect, skip)
-    for name, file in terms.quote_files.items() if quotes is None else ():
-        own = read_daily_sheets(file, named, replace(dialect, underlying=name), skip)
-        sheets += [sheet for sheet in own if sheet.underlying == name]
+    else:
+        sheets = []
+        for name, file in terms.quote_files.items():
+            own = read_daily_sheets(file, named, replace(dialect, underlying=name), skip)
+            sheets += [sheet for sheet in own if sheet.underlying == name]
     series = read_series(history, named, dialect, skip) if history is not None else defaultdict(dict)
     _add_references(series, sheets, named)
     first = min((date_of(sheet.day) for sheet in sheets), default=datetime.date.min)
@@ -231,7 +233,7 @@ class DailyMarkets(Mapping[datetime.date, MarketFile]):
             table.pop("surface", None)
             table.pop("vol", None)
         elif table.keys() & {"vol", "surface"}:
-            self._terms.note_once(f"{name} has the market file's vols on each day that has no quotes and no vol.")
+            self._terms.notes.warn_once(f"{name} has the market file's vols on each day that has no quotes and no vol.")
         if latest and not has_quotes:
             table["vol"] = measures.VOL.written(vols[latest])
             if latest != date:
@@ -245,7 +247,9 @@ class DailyMarkets(Mapping[datetime.date, MarketFile]):
         if not levels.rates:
             if stated not in tables:
                 raise InputError(f"there are no {currency} rates: give them in the history or the market file.")
-            self._terms.note_once(f"The history has no {currency} rates, so the market file's are used on every day.")
+            self._terms.notes.warn_once(
+                f"The history has no {currency} rates, so the market file's are used on every day."
+            )
             return
         latest = date if date in levels.rates else _latest(list(levels.rates), date)
         if latest is None or (date - latest).days > _LONGEST_WITHOUT_RATES:

@@ -8,12 +8,12 @@ from pathlib import Path
 from cdsql.conventions.dates import date_of
 from cdsql.conventions.default import Default
 from cdsql.conventions.value import terms_of
-from cdsql.errors import InputError, warn
+from cdsql.errors import InputError, RepeatedNotes
 from cdsql.files.market.context import DEFAULT_KEYS, read_default
 from cdsql.files.market.document import MarketDocument
 from cdsql.files.market.indices import INDEX_KEYS, index_terms
 from cdsql.files.market.market_file import MarketFile
-from cdsql.files.market.names import NAME_KEYS
+from cdsql.files.market.names import NAME_CURVE_KEYS, NAME_KEYS
 from cdsql.files.market.reader import build_market
 from cdsql.files.market.section import Section
 from cdsql.files.market.surface import SURFACE_KEYS
@@ -25,7 +25,6 @@ from cdsql.market.live.source import evaluation_date
 
 # These are of the file's own day, so no other day's market may use them.
 _LEVEL_KEYS = ("spread", "price", "curve", *FORWARD_KEYS)
-NAME_CURVE_KEYS = ("spreads", "upfronts", "par_spreads")
 _ANY_LEVEL = 100  # in bp, and in per cent for a vol: it stands in where only terms are wanted
 
 
@@ -43,7 +42,7 @@ class StandingTerms:
         self.currencies: dict[str, str] = {}
         self._defaults: dict[str, list[Default]] = {}
         self._assumed_recoveries: dict[str, float] = {}
-        self._noted: set[str] = set()
+        self.notes = RepeatedNotes()
         indices = document.top.table("index")
         for name in indices:
             section = indices.table(name, INDEX_KEYS)
@@ -101,19 +100,13 @@ class StandingTerms:
                 table["recovery"] = measures.RECOVERY.written(default.recovery)
         elif estimate is None:
             estimate = self._assumed_recoveries[name]
-            self.note_once(
+            self.notes.warn_once(
                 f"The default of {table['date']} in {name} has no estimate, so until its auction it is taken to "
                 f"recover {estimate:.0%}."
             )
         if estimate is not None:
             table["estimate"] = measures.RECOVERY.written(estimate)
         return table
-
-    def note_once(self, note: str) -> None:
-        """Warn of something that holds on many days."""
-        if note not in self._noted:
-            self._noted.add(note)
-            warn(note)
 
     def market(self, date: datetime.date) -> MarketFile:
         """Return a market that is good only for its names and terms: any level that it lacks is made up."""

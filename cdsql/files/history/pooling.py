@@ -30,7 +30,7 @@ def levels_by_underlying(every_series: SeriesBySubject, market: MarketFile) -> L
     history.rates = {currency: Levels.of(series) for currency, series in rates.items()}
     for subject, series in every_series.items():
         if subject.like and not subject.standard:
-            history[subject.name] = Levels.of(_with_rates(series, rates.get(subject.like.currency, {})))
+            history[subject.name] = Levels.of(rates.get(subject.like.currency, {}) | series)
     for index in market.indices(lambda index: index.standard):
         relatives = {
             subject: series
@@ -40,10 +40,6 @@ def levels_by_underlying(every_series: SeriesBySubject, market: MarketFile) -> L
         if relatives:
             history[index.name] = _index_levels(index, relatives, rates.get(index.currency, {}))
     return history
-
-
-def _with_rates(series: SubjectSeries, rates: SubjectSeries) -> SubjectSeries:
-    return rates | series
 
 
 def _level_dates(series: SubjectSeries) -> set[datetime.date]:
@@ -66,10 +62,11 @@ def _index_levels(index: IndexMarket, relatives: SeriesBySubject, rates: Subject
     def stated_series(subject: HistorySubject) -> int | None:
         return subject.standard and subject.standard.series
 
-    def distance(subject: HistorySubject) -> tuple[bool, int]:
-        """Prefer the index itself, then the one on the run, then the nearest earlier series."""
+    def distance(subject: HistorySubject) -> tuple[bool, bool, int]:
+        """Prefer the index itself, then the one on the run, then the nearest earlier series, then the nearest later."""
         gap = wanted - (stated_series(subject) or wanted)
-        return subject.name != index.name, gap if gap >= 0 else 1000 - gap
+        is_later = gap < 0
+        return subject.name != index.name, is_later, abs(gap)
 
     chosen: dict[datetime.date, HistorySubject] = {}
     for subject in sorted(relatives, key=distance, reverse=True):
@@ -93,14 +90,13 @@ def _index_levels(index: IndexMarket, relatives: SeriesBySubject, rates: Subject
     }
     own |= _on_dates(on_the_run_dates, relatives)
     for subject, series in relatives.items():
-        for kind, dated in series.items() if subject.name == index.name else ():
-            own[kind] |= dated
-    levels = Levels.of(_with_rates(own, rates))
+        if subject.name == index.name:
+            for kind, dated in series.items():
+                own[kind] |= dated
+    levels = Levels.of(rates | own)
     beside_levels = {kind: dated for kind, dated in own.items() if kind.kind in ("vol", "rate")}
     pooled = _on_dates(chosen, relatives)
-    levels.pooled = Levels.of(
-        _with_rates({kind: dated | beside_levels.get(kind, {}) for kind, dated in pooled.items()}, rates)
-    )
+    levels.pooled = Levels.of(rates | {kind: dated | beside_levels.get(kind, {}) for kind, dated in pooled.items()})
     levels.pooled.series_numbers = numbers
     levels.rolls = levels.pooled.rolls = rolls
     return levels

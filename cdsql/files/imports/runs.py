@@ -116,10 +116,11 @@ def _own_days(line: str, dialect: Dialect) -> tuple[int, ...]:
     """Return the date on which a line says that the run was sent, or that stands in its title and is no expiry."""
     label = _DATED.search(line)
     is_title = index_in(line) and not _expiry(line, dialect)[0] and not re.search(r"(?i)\bmat", line)
-    for match in _DATE.finditer(line, label.end() if label else 0) if label or is_title else ():
-        with suppress(InputError):  # a month alone is no date
-            readings = read_date(match[0])
-            return tuple({day for order, day in readings.items() if order in ("", dialect.date_order or order)})
+    if label or is_title:
+        for match in _DATE.finditer(line, label.end() if label else 0):
+            with suppress(InputError):  # a month alone is no date
+                readings = read_date(match[0])
+                return tuple({day for order, day in readings.items() if order in ("", dialect.date_order or order)})
     return ()
 
 

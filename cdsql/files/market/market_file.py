@@ -89,14 +89,8 @@ class MarketFile:
             return owners[0]
         if not owners and (written := index_name(text)):
             wanted = IndexName(written.family, written.series or series, None, written.years or years or 5)
-            if (
-                len(
-                    found := self.indices(
-                        lambda index: index.standard and index.standard._replace(version=None) == wanted
-                    )
-                )
-                == 1
-            ):
+            found = self.indices(lambda index: index.standard and index.standard._replace(version=None) == wanted)
+            if len(found) == 1:
                 return found[0].name
         is_known_whole = key or (owners and "|" not in text) or self.catalogue.curves_of(text)
         name = CurveName(text, _ANY_CURVE) if is_known_whole else curve_name(text)

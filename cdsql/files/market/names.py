@@ -19,6 +19,7 @@ from cdsql.market.credit_curve import credit_curve
 from cdsql.market.live.source import today
 
 _CURVES = {"spreads": measures.SPREAD, "upfronts": measures.UPFRONT, "par_spreads": measures.SPREAD}
+NAME_CURVE_KEYS = tuple(_CURVES)
 _TERMS = ("currency", "coupon", "recovery", "quote_recovery", "roll")
 NAME_KEYS = (*_CURVES, *_TERMS, "recovery_width", "vol", "surface", "default", "aliases", "tier", "doc_clause")
 _TABLE_KEYS = ("file", "quotes", "decimals", "sheet", *_TERMS)

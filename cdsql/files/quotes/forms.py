@@ -135,9 +135,10 @@ def _split_pairs(table: Table, mid: str, bid: str, ask: str) -> None:
         for i, cell in enumerate(table.cells.get(mid, ()))
         if cell.strip().casefold() != "n/a" and not cell.startswith("#") and (match := _PAIR.fullmatch(cell))
     }
-    for name in (bid, ask) if pairs else ():
-        if name not in table.cells:
-            table.put(name, [""] * len(table), table.headings[mid])
+    if pairs:
+        for name in (bid, ask):
+            if name not in table.cells:
+                table.put(name, [""] * len(table), table.headings[mid])
     for i, match in pairs.items():
         if table.cells[bid][i].strip() or table.cells[ask][i].strip():
             table.fault(i, "the row has a bid and an ask here and in their own columns: keep one.", mid)

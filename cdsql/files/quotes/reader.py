@@ -123,10 +123,11 @@ def _known_rows(
     table = quote_table(source, market.dialect(dialect), skip)
     is_run = table.path.endswith(" as imported")
     names = read_underlyings(table, market, unknown_is_fault=False).names
-    for row in np.flatnonzero(names == "").tolist() if not (is_run or only) else ():
-        cell = table.cells["underlying"][row].strip()
-        if not ("date" in table.cells and index_name(cell)):  # a file of many days may run on into other series
-            table.fault(row, market.lacks(cell), "underlying")
+    if not (is_run or only):
+        for row in np.flatnonzero(names == "").tolist():
+            cell = table.cells["underlying"][row].strip()
+            if not ("date" in table.cells and index_name(cell)):  # a file of many days may run on into other series
+                table.fault(row, market.lacks(cell), "underlying")
     unknown = dict.fromkeys(table.cells["underlying"][i].strip() for i in np.flatnonzero((names == "") & table.sound()))
     if unknown and not only:
         if not any(names):

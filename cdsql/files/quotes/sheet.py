@@ -71,6 +71,10 @@ class QuoteSheet:
         """Return the index as the dealer had it."""
         return index.requoted(self.ref, {f"forward_{self.strike_type}": self.forwards} if self.forwards else {})
 
+    def is_current(self, index: IndexMarket) -> bool:
+        """Say whether it was quoted today, at the level that the index has now."""
+        return self.day == today.day() and self.ref in (None, index.own_level())
+
     def expiries(self) -> set[datetime.date]:
         """Return every expiry that is quoted."""
         own = {date_of(day_of("expiry", quote.expiry)) for quote in self.premiums} | self.vols.keys()

@@ -15,7 +15,7 @@ from cdsql.errors import warn
 from cdsql.files.market.document import MarketDocument
 from cdsql.files.market.indices import INDEX_KEYS, IndexTerms, index_terms
 from cdsql.files.market.market_file import alias_key
-from cdsql.files.market.names import NAME_KEYS, stated_terms
+from cdsql.files.market.names import NAME_CURVE_KEYS, NAME_KEYS, stated_terms
 from cdsql.files.sources.catalogue import Catalogue
 from cdsql.files.sources.merging import TomlTable, merged, on_day
 from cdsql.files.sources.records import CurveSubject, FxSubject, IndexSubject, MarketRecord, RatesSubject, SourceEntry
@@ -85,7 +85,7 @@ def _fill_names(document: MarketDocument, catalogue: Catalogue) -> None:
             wanted = stated_terms(section).completed_by(curve_name(name).terms)
             entities = [name, curve_name(name).entity, *section.texts("aliases")]
             entity = next((each for each in entities if catalogue.curves_of(each)), "")
-            is_quoted = section.content.keys() & {"spreads", "upfronts", "par_spreads"}
+            is_quoted = section.content.keys() & set(NAME_CURVE_KEYS)
             if is_quoted and not any(wanted.allows(curve.terms) for curve in catalogue.curves_of(entity)):
                 continue
             if curve := catalogue.choose(entity, wanted):

@@ -20,6 +20,7 @@ from cdsql.conventions.schedule import currency_of
 from cdsql.conventions.text import squeeze
 from cdsql.errors import FileError, InputError
 from cdsql.files.imports.deal import in_points
+from cdsql.files.market.names import NAME_CURVE_KEYS
 from cdsql.files.sources.records import (
     CurveSubject,
     IndexSubject,
@@ -151,7 +152,7 @@ def _name_records(row: _MarkitRow) -> list[MarketRecord]:
         if (match := _TENOR_COLUMN.fullmatch(heading)) and (quote := row.fraction(heading)) is not None:
             quotes[_CURVE_KINDS[match[1]]][tenor_of(match[2])] = quote
     coupon = row.fraction("runningcoupon")
-    kinds = ("par_spreads",) if coupon is None else ("spreads", "upfronts", "par_spreads")
+    kinds = ("par_spreads",) if coupon is None else NAME_CURVE_KEYS
     kind = next((kind for kind in kinds if kind in quotes), None)
     if kind is None:
         raise row.error("it has no quote.")

@@ -11,6 +11,7 @@ from cdsql.conventions.dates import date_of
 from cdsql.conventions.rate_swaps import RateConventions
 from cdsql.conventions.text import squeeze
 from cdsql.errors import FileError
+from cdsql.files.market.names import NAME_CURVE_KEYS
 from cdsql.files.sources.records import SourceEntry
 from cdsql.files.tables.dates import one_date
 
@@ -20,7 +21,7 @@ TomlTable: TypeAlias = dict[str, Any]
 _ALTERNATIVES = (
     ("ois", "flat", "swaps"),
     ("ois", "flat", "deposits"),
-    ("spreads", "upfronts", "par_spreads"),
+    NAME_CURVE_KEYS,
     ("spread", "price"),
     ("vol", "surface"),
     ("weights", "constituents"),
@@ -91,7 +92,7 @@ def _is_overridden(stated: TomlTable, place: tuple[str, ...]) -> bool:
 
 def _refuse_two_forms(chosen: Mapping[tuple[str, ...], tuple[object, str]], what: str) -> None:
     sources = {place[0]: source for place, (_, source) in chosen.items()}
-    for keys in (("ois", "swaps"), ("spreads", "upfronts", "par_spreads")):
+    for keys in (("ois", "swaps"), NAME_CURVE_KEYS):
         given = [f"{sources[key]} gives {key}" for key in keys if key in sources]
         if len(given) > 1:
             raise FileError(f"The sources disagree on {what}: {' and '.join(given)}. Keep one.")

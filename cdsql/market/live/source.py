@@ -203,11 +203,24 @@ def evaluation_date(day: int) -> Iterator[None]:
     """Move QuantLib's evaluation date to a day, and put it back afterwards, even after an error."""
     settings = ql.Settings.instance()
     before = settings.evaluationDate
-    if before.serialNumber() == day:
-        yield
-        return
-    settings.evaluationDate = ql.Date(day)
+    if before.serialNumber() != day:
+        settings.evaluationDate = ql.Date(day)
     try:
         yield
     finally:
-        settings.evaluationDate = before
+        if settings.evaluationDate != before:
+            settings.evaluationDate = before
+
+
+@contextmanager
+def valuing_on_the_last_day() -> Iterator[None]:
+    """Value a trade on its last day at its payoff, and leave QuantLib's settings as they were found."""
+    settings = ql.Settings.instance()
+    date = settings.evaluationDate
+    includes_last_day = settings.includeReferenceDateEvents
+    settings.includeReferenceDateEvents = True
+    try:
+        yield
+    finally:
+        settings.includeReferenceDateEvents = includes_last_day
+        settings.evaluationDate = date

@@ -49,16 +49,16 @@ class Transition:
             for other, other_value in known:
                 if trades.is_valued_as(other):
                     return other_value
-            known.append((trades, trades.values()))
-            return value(trades)
+            new_value = trades.values()
+            known.append((trades, new_value))
+            return new_value
 
         held_value = value(self.held)
         by_factor = {factor: value(trades) - held_value for factor, trades in self.moved.items()}
         if self._basket_has_lost_a_name():
             defaulted = self.moved[RiskFactor.DEFAULT]
-            by_factor[RiskFactor.SPREAD] = value(defaulted.with_part_of(self.after, RiskFactor.SPREAD)) - value(
-                defaulted
-            )
+            at_new_spreads = defaulted.with_part_of(self.after, RiskFactor.SPREAD)
+            by_factor[RiskFactor.SPREAD] = value(at_new_spreads) - value(defaulted)
         coupons = self.held.cash_since(self.before.market)
         default_cash = self.after.cash_since(self.before.market) - coupons
         return Effects(held_value - value_before, by_factor, coupons, default_cash)

@@ -41,7 +41,7 @@ class ExpiryLevels:
         last_day = after.contract.last_day
         final = on_past_day(after, last_day)
         if isinstance(after.contract, OptionContract):
-            final = final.shocked(MarketShock(vol_days=-1))._replace(vol=0.0)  # not even a part of the day is left
+            final = final.without_time_value()
         if last_day == after.market.day or not isinstance(after.contract, OptionContract):
             return final
         name = after.contract.name or "the underlying"
